@@ -1,16 +1,24 @@
 """The nodes on numbers, straight from their definition. It serves guesses and counterexamples, never a proof."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from ..checker.contract import Contract, Sample, rounded, wrapped
 
 
 class Reference:
-    """`source` gives the bits of the input sample with an index and a path. It is asked once for each."""
+    """`source` gives the bits of the input sample with an index and a path. It is asked once for each.
 
-    def __init__(self, contract: Contract, source: Callable[[int, int], int]) -> None:
-        self.contract, self.source = contract, source
+    `sets` has the loaded set of each input word. Without it, all have the built set.
+    """
+
+    def __init__(
+        self,
+        contract: Contract,
+        source: Callable[[int, int], int],
+        sets: Sequence[Sequence[int]] | None = None,
+    ) -> None:
+        self.contract, self.source, self.sets = contract, source, sets
         self._codes: dict[Sample, int] = {}
 
     def code(self, sample: Sample) -> int:
@@ -23,7 +31,7 @@ class Reference:
                 bits, word = self.contract.input_bits, self.source(each.number, each.path)
                 self._codes[each] = wrapped(word, bits) if self.contract.is_signed else word % (1 << bits)
                 continue
-            addends = [pair for pair in self.contract.addends(each) if pair[0].number >= 0]
+            addends = [pair for pair in self._addends(each) if pair[0].number >= 0]
             if missing := [source for source, _ in addends if source not in self._codes]:
                 wanted += [each, *missing]
                 continue
@@ -33,6 +41,15 @@ class Reference:
             )
             self._codes[each] = rounded(node, total)
         return self._codes.get(sample, 0)
+
+    def _addends(self, sample: Sample) -> list[tuple[Sample, int]]:
+        contract, node = self.contract, self.contract.nodes[sample.signal - 1]
+        if self.sets is None or not node.loaded:
+            return contract.addends(sample)
+        words = self.sets[contract.newest_input(sample)]
+        weights = {(source, delay): weight for source, delay, weight in node.terms}
+        weights |= {(source, delay): factor * words[word] for source, delay, word, factor in node.loaded}
+        return [(read, weight) for place, weight in weights.items() for read in contract.read(sample, *place)]
 
     def input_word(self, word: int) -> int:
         contract, count = self.contract, self.contract.lanes * self.contract.paths

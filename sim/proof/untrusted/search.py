@@ -1,181 +1,161 @@
-"""Look for inputs that make a module break its contract: at random, and then by solving for what chance never did."""
+"""Look for inputs that make a module break its contract.
 
-import random
-from collections.abc import Callable, Iterator
-from typing import Any
+Random traffic comes first. Then a solver is asked for samples that bring each flag to the level that it seldom had, and
+each steady state is held for as long as a counter still climbs.
+"""
 
-import bitwuzla
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 
 from ..checker.contract import Contract
-from ..checker.control import DATA_ROLES, data_cells
-from ..checker.netlist import CONSTANT, Cell, Deadline, Netlist, Unproved, Word, operate
-from .simulation import Clock, Simulator, first_fault
+from ..checker.control import data_cells
+from ..checker.netlist import Cell, Deadline, Netlist, Unproved
+from .monitor import Clock, Monitor
+from .simulation import Simulator
+from .traffic import SAMPLE_ROLES, Script, Spell, Traffic
+from .unrolling import Unrolling, Value
 
-_LONGEST_RUN = 1 << 15
-_MOST_FREE_CLOCKS = 256
+# These bound the memory that one run takes.
+_MOST_CLOCKS, _MOST_INPUTS = 1 << 22, 1 << 18
+# A level that a flag has in fewer than one of so many clocks is rare.
+_RARE = 500
+_STEADY = (Spell(0), Spell(0, wants=0), Spell(0, offers=0), Spell(0, loads=1), Spell(0, resets=0.5))
+
+_Run = tuple[Iterable[Spell], Script]
 
 
 class Search:
     def __init__(self, netlist: Netlist, contract: Contract, deadline: Deadline) -> None:
         self.netlist, self.contract, self.deadline = netlist, contract, deadline
-        self.simulator, self.random = Simulator(netlist, contract), random.Random(0)
-        # Clocks in which a sample goes all through the filter.
-        self.span = (contract.memory + 1) * contract.frame * contract.interval + contract.latency
+        self.simulator, self.traffic = (
+            Simulator(netlist, contract, data_cells(netlist, contract)),
+            Traffic(contract),
+        )
+        self.clocks = 0
+        """How many have been simulated."""
+        self._rare: dict[Cell, int] = {}
 
     def counterexample(self) -> list[Clock] | None:
         """The clocks from power-up to the first fault."""
-        try:
-            for clocks in self._runs():
-                if fault := first_fault(self.contract, self._timed(self.simulator.run(clocks))):
-                    return clocks[: fault[0] + 1]
-        except Unproved:
-            pass
+        with suppress(Unproved):
+            for spells, script in self._runs():
+                monitor, inputs = Monitor(self.contract), list[Clock]()
+                if any(map(monitor.step, self.simulator.run(self._inputs(monitor, spells, script, inputs)))):
+                    return inputs
         return None
 
-    def _timed(self, clocks: Iterator[Clock]) -> Iterator[Clock]:
-        for clock in clocks:
-            self.deadline.check("searching")
+    def _inputs(
+        self, monitor: Monitor, spells: Iterable[Spell], script: Script, kept: list[Clock]
+    ) -> Iterator[Clock]:
+        for clock in self.traffic.clocks(monitor, spells, script):
+            if not self.clocks % 16:
+                self.deadline.check("searching")
+            self.clocks += 1
+            kept.append(clock)
             yield clock
 
-    def _runs(self) -> Iterator[list[Clock]]:
-        for resets in (0, 0, 1, 1, 4, 16):
-            yield self._traffic(min(4 * self.span + 200, _LONGEST_RUN), resets)
-        data = data_cells(self.netlist, self.contract)
-        for cell, seen in list(zip(self.simulator.flags, self.simulator.seen, strict=True)):
-            if cell in data and seen in (1, 2):
-                yield from self._solved(cell, 2 - seen)
-        for resets in (0, 64):
-            yield self._traffic(_LONGEST_RUN, resets)
+    def _runs(self) -> Iterator[_Run]:
+        """Short runs come first, so that a counterexample is easy to read."""
+        traffic, length = self.traffic, 2 * self.traffic.span + 100
+        yield [Spell(length)], Script()
+        for effort in 1, 8:
+            # No one kind of run may take all the time from the others.
+            share = effort * self.deadline.seconds / 60
+            end = time.process_time() + 4 * share
+            for number in range(8 * effort):
+                if number < 2 or time.process_time() < end:
+                    yield traffic.spells(length << number % 3, resets=bool(number % 2)), Script()
+            yield from self._solved(share)
+            for spell in _STEADY if effort == 1 else ():
+                if (self.contract.is_axis or spell.wants) and (self.contract.words or not spell.loads):
+                    yield chain(self._held(spell), traffic.spells(length, resets=False)), Script()
 
-    def _traffic(self, length: int, resets: int) -> list[Clock]:
-        """Spells of full rate, gaps and stalls, with samples that are random, extreme or small."""
-        contract, chance, clocks = self.contract, self.random, list[Clock]()
-        bits, stride = contract.input_bits, contract.stride(contract.input_bits)
-        ends = [0, 1, (1 << bits - 1) - 1, 1 << bits - 1, (1 << bits) - 1]
-        kinds: list[Callable[[], int]] = [
-            lambda: chance.getrandbits(stride),
-            lambda: chance.choice(ends[2:4] if contract.is_signed else ends[::4]),
-            lambda: chance.choice(ends),
-            lambda: chance.randrange(-4, 5) << chance.randrange(bits),
+    def _held(self, spell: Spell) -> Iterator[Spell]:
+        """A spell, for as long as each doubling of it changes a bit of the control that had not changed before."""
+        clocks, toggled = 2 * self.traffic.span + 64, None
+        yield spell._replace(clocks=clocks)
+        most = min(
+            _MOST_INPUTS * (1 if spell.loads or spell.resets else self.contract.interval), _MOST_CLOCKS
+        )
+        while toggled != self.simulator.toggled and clocks < most:
+            toggled = list(self.simulator.toggled)
+            # A little over double, so that a counter that started late still gains a bit.
+            yield spell._replace(clocks=clocks + clocks // 8)
+            clocks += clocks + clocks // 8
+
+    def _solved(self, seconds: float) -> Iterator[_Run]:
+        """Runs that start with inputs from the solver. Few unknowns are tried first, as they are quick to solve for."""
+        self._rare |= {
+            flag: int(2 * highs < self.clocks)
+            for flag, highs in zip(self.simulator.flags, self.simulator.highs, strict=True)
+            if min(highs, self.clocks - highs) * _RARE < self.clocks
+        }
+        aims, words = _Aims(Unrolling(self.netlist), self._rare), len(self.contract.words)
+        for power in range(min(self.traffic.depth.bit_length(), 8) + 1) if self._rare else ():
+            for loads in (0, words) if words and power < 2 else (0,):
+                yield from self._scripted(aims, 1 << power, loads, seconds)
+
+    def _scripted(self, aims: "_Aims", size: int, loads: int, seconds: float) -> Iterator[_Run]:
+        """With a packet of `loads` unknown words, then `size` unknown samples, and then zeros."""
+        contract, traffic, unrolling = self.contract, self.traffic, aims.unrolling
+        widths = {role: width for role, width in traffic.widths.items() if role in SAMPLE_ROLES}
+        samples = [
+            {role: unrolling.unknown((role, at), widths[role]) for role in widths} for at in range(size)
         ]
-        while len(clocks) < length:
-            offers, wants = (chance.choice((1, 1, 1, 0.9, 0.5, 0.1, 0)) if clocks else 1 for _ in range(2))
-            sample, lasts = chance.choice(kinds), chance.choice((1, 1, self.span))
-            for step in range(chance.randrange(1, min(2 * self.span + 40, 400))):
-                clock = {role: chance.getrandbits(width) for role, (_, width) in contract.ports.items()}
-                clock["in_data"] = (
-                    clocks[-1]["in_data"]
-                    if step % lasts
-                    else sum(
-                        sample() % (1 << stride) << place
-                        for place in range(0, contract.ports["in_data"][1], stride)
-                    )
+        packet = [unrolling.unknown(at, traffic.widths["in_load_data"]) for at in range(loads)]
+        unknowns = [*packet, *(each for sample in samples for each in sample.values())]
+        loading, end = Spell(loads, offers=0, loads=1), time.process_time() + 2 * seconds
+
+        def ports() -> Iterator[dict[str, Value]]:
+            monitor, spells = Monitor(contract), [loading, Spell(size * contract.interval + 2 * traffic.span)]
+            for clock in self.simulator.run(self._inputs(monitor, spells, Script((), [0] * loads), [])):
+                values: dict[str, Value] = {role: clock[role] for role in traffic.widths}
+                values |= (
+                    samples[len(monitor.taken)] if len(monitor.taken) < size else dict.fromkeys(widths, 0)
                 )
-                clock["in_valid"], clock["out_ready"] = (
-                    int(chance.random() < offers),
-                    int(chance.random() < wants),
-                )
-                clock["in_load_valid"] = 0
-                clock["in_reset"] = int((chance.randrange(length) < resets) != contract.reset_is_low)
-                clocks.append(
-                    {
-                        role: clock[role]
-                        for role in contract.ports
-                        if role not in (*contract.outputs, "in_clock")
-                    }
-                )
-        return clocks
+                if clock.get("in_load_valid"):
+                    values["in_load_data"] = packet[len(monitor.packet)]
+                yield {contract.ports[role][0]: value for role, value in values.items()}
+                if monitor.step(clock) or time.process_time() > end:
+                    return
 
-    def _solved(self, flag: Cell, level: int) -> Iterator[list[Clock]]:
-        """A run at the full rate whose first samples bring a flag to a level that it has never had."""
-        contract = self.contract
-        steady = {"in_valid": 1, "in_reset": int(contract.reset_is_low), "out_ready": 1}
-        clocks = [each | steady for each in self._traffic(min(2 * self.span + 64, _LONGEST_RUN), 0)]
-        free = min(self.span - contract.latency + 4 * contract.interval, _MOST_FREE_CLOCKS)
-        unrolling = _Unrolling(self.netlist, contract, clocks[: free + contract.latency], self.deadline)
-        try:
-            if (found := unrolling.solve(flag, level)) is not None:
-                for (role, at), value in found.items():
-                    clocks[at][role] = value
-                yield clocks
-        except RecursionError:
-            return
+        for now, outputs in enumerate(unrolling.run(ports())):
+            valid = outputs[contract.ports["out_valid"][0]]
+            for flag, term in aims.after(outputs.values() if type(valid) is not int or valid else ()):
+                if (left := min(end, self.deadline.end) - time.process_time()) < 0:
+                    return
+                if values := unrolling.solve(term, self._rare[flag], unknowns, min(seconds / 2, left)):
+                    inputs = [{role: values[each] for role, each in sample.items()} for sample in samples]
+                    script = Script(inputs, [values[word] for word in packet])
+                    yield [loading, Spell(now + 1 + contract.latency)], script
+                    if flag not in aims.reached:
+                        # Rounding may hide the fault, or it may need a stall too.
+                        yield traffic.spells(4 * traffic.span + 200, resets=True), script
+                    aims.reached.add(flag)
 
 
-class _Unrolling:
-    """The netlist over some clocks, for an SMT solver. The samples are free, and all else is a number."""
+class _Aims:
+    """The formulas of the rare flags that are worth solving. A flag may matter in few clocks, as in a folded sum."""
 
-    def __init__(self, netlist: Netlist, contract: Contract, clocks: list[Clock], deadline: Deadline) -> None:
-        self.netlist, self.clocks, self.deadline = netlist, clocks, deadline
-        self.roles = {name: role for role, (name, _) in contract.ports.items()}
-        self.terms = bitwuzla.TermManager()
-        self.free: dict[tuple[str, int], Any] = {}
-        self.values: dict[tuple[Cell, int], Any] = {}
+    def __init__(self, unrolling: Unrolling, flags: Iterable[Cell]) -> None:
+        self.unrolling, self.flags = unrolling, list(flags)
+        self.reached: set[Cell] = set()
+        self._heeded: set[Cell] = set()
+        self._counts = Counter[Cell]()
+        self._flag_of: dict[Value, Cell] = {}
 
-    def solve(self, flag: Cell, level: int) -> dict[tuple[str, int], int] | None:
-        hits = [self._term(self._value(flag, at), 1) for at in range(len(self.clocks))]
-        options = bitwuzla.Options()
-        options.set(bitwuzla.Option.PRODUCE_MODELS, True)
-        options.set(bitwuzla.Option.TIME_LIMIT_PER, int(200 * self.deadline.seconds) + 1)
-        solver, levels = bitwuzla.Bitwuzla(self.terms, options), self._made("BV_CONCAT", *hits)
-        never = self._term(0 if level else (1 << len(hits)) - 1, len(hits))
-        solver.assert_formula(self._made("DISTINCT", levels, never))
-        if solver.check_sat() != bitwuzla.Result.SAT:
-            return None
-        return {place: int(solver.get_value(term).value(2), 2) for place, term in self.free.items()}
-
-    def _value(self, cell: Cell, at: int) -> Any:
-        if (cell, at) not in self.values:
-            self.deadline.check("searching")
-            self.values[cell, at] = self._worked_out(cell, at)
-        return self.values[cell, at]
-
-    def _worked_out(self, cell: Cell, at: int) -> Any:
-        if cell.op == "input":
-            if (role := self.roles[cell.name]) not in DATA_ROLES:
-                return self.clocks[at][role]
-            return self.free.setdefault((role, at), self.terms.mk_const(self.terms.mk_bv_sort(cell.width)))
-        if store := self.netlist.stores.get(cell):
-            return self._word(store.next, at - 1) if at else store.initial.get(0, 0)
-        if cell.memory:
-            address = self._word(cell.args[0], at)
-            if write := cell.memory.write:
-                for earlier in reversed(range(at)):
-                    if (self._word(write[0], earlier), self._word(write[1], earlier)) == (1, address):
-                        return self._word(write[2], earlier)
-            return cell.memory.initial.get(address, 0)
-        if not cell.args:
-            return 2 * (cell is CONSTANT)
-        if cell.op == "mux" and isinstance(select := self._word(cell.args[0], at), int):
-            return self._word(cell.args[1 + select], at)
-        args = [self._word(word, at) for word in cell.args]
-        if all(isinstance(arg, int) for arg in args):
-            return operate(cell.op, cell.width, args)
-        args = [self._term(arg, len(word)) for arg, word in zip(args, cell.args, strict=True)]
-        if cell.op == "mux":
-            return self._made("ITE", self._made("EQUAL", args[0], self._term(0, 1)), *args[1:])
-        if cell.op == "lt":
-            return self._made("ITE", self._made("BV_ULT", *args), self._term(1, 1), self._term(0, 1))
-        return self._made("BV_COMP" if cell.op == "eq" else f"BV_{cell.op.upper()}", *args)
-
-    def _word(self, word: Word, at: int) -> Any:
-        bits = [(self._value(cell, at), index) for cell, index in word]
-        if all(isinstance(value, int) for value, _ in bits):
-            return sum((value >> index & 1) << place for place, (value, index) in enumerate(bits))
-        if word == word[0][0].bits:
-            return bits[0][0]
-        parts = [
-            self._term(value >> index & 1, 1)
-            if isinstance(value, int)
-            else self.terms.mk_term(bitwuzla.Kind.BV_EXTRACT, [value], [index, index])
-            for value, index in reversed(bits)
-        ]
-        return self._made("BV_CONCAT", *parts) if parts[1:] else parts[0]
-
-    def _term(self, value: Any, width: int) -> Any:
-        if not isinstance(value, int):
-            return value
-        return self.terms.mk_bv_value(self.terms.mk_bv_sort(width), f"{value:x}", 16)
-
-    def _made(self, kind: str, *args: Any) -> Any:
-        return self.terms.mk_term(bitwuzla.Kind[kind], list(args))
+    def after(self, outputs: Iterable[Value]) -> list[tuple[Cell, Value]]:
+        """Those that this clock's valid outputs depend on. Until a flag has had one, any will do to reach it once."""
+        now = {term: flag for flag in self.flags if type(term := self.unrolling.values[flag]) is not int}
+        now = {term: flag for term, flag in now.items() if term not in self._flag_of}
+        self._flag_of |= now
+        heeded = [term for term in self.unrolling.new_terms(outputs) if term in self._flag_of]
+        self._heeded.update(self._flag_of[term] for term in heeded)
+        others = [term for term, flag in now.items() if flag not in self._heeded and flag not in self.reached]
+        # Of those, the first, second, fourth and so on are enough.
+        self._counts.update(now[term] for term in others)
+        others = [term for term in others if self._counts[now[term]].bit_count() == 1]
+        return [(self._flag_of[term], term) for term in heeded + others]

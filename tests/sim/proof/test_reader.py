@@ -66,7 +66,7 @@ def test_widths_signs_and_statements_are_read_as_icarus_reads_them():
     ]
     bench = simulation.testbench(contract, "dut", clocks, "nothing")
     ours = list(simulation.Simulator(read_verilog(verilog, "dut", "clk"), contract).run(clocks))
-    assert ours == simulation.replayed(contract, verilog, bench, clocks, 60)
+    assert ours == list(simulation.replayed(contract, verilog, bench, clocks, 60))
 
 
 def test_each_operator_on_bdds_is_that_on_numbers():

@@ -26,12 +26,21 @@ from .netlist import (
     value_of,
 )
 
-_TOKENS = re.compile(r'//[^\r\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"|\\\S+|`\w*', re.DOTALL)
+# Yosys drops the rest of a timescale's line. The one conditional that is allowed holds nothing but a timescale.
+_TIMESCALE = r"`timescale\s+\d+\s*[a-z]+\s*/\s*\d+\s*[a-z]+[ \t]*(?://[^\r\n`]*)?(?=\r?\n)"
+_HARMLESS = rf"`ifndef\s+VERILATOR\s+{_TIMESCALE}\s+`endif\b|{_TIMESCALE}|`(?:default_nettype|resetall)\b"
+_TOKENS = re.compile(rf'//[^\n]*|/\*.*?\*/|"(?:\\.|[^"\\])*"|\\\S+|{_HARMLESS}|(`\w*)', re.DOTALL)
 _PRAGMA = re.compile(
-    r"translate[_ ]off|synthesis[_ ]off|_comments_as_|read_comments|full_case|parallel_case", re.I
+    r"(translate|synthesis)[_\s]+off|_comments_as_|read_comments|(full|parallel)_case|black_box", re.I
 )
-# The one conditional that is allowed holds nothing but a timescale.
-_TIMESCALE = re.compile(r"^`ifndef VERILATOR\r?\n(`timescale [\w /]+)\r?\n`endif(?=\r?\n)", re.MULTILINE)
+_AMBIGUOUS = {
+    # These change what a synthesiser builds, and not only how.
+    "attribute": r"\(\*(?!\s*\))(?:(?!\*\)).)*?\b(\w*(?:_case|black_?box)|init|nosync|gclk|a(?:ny|ll)(?:seq|const))\b",
+    # Tools differ on the sign of 'shf, and on the width of 'hffffffff.
+    "unsized number": r"(?<![\d_\s])\s*('(?:s\w+|[hod]\s*\w{8,}|b\s*\w{32,}))",
+}
+# slang only warns of these, and goes on with its own choice.
+_DOUBTS = re.compile("Redefinition|DuplicateDefinition|SignedIntegerOverflow|Reversed")
 _WORDWISE = {"Add": "add", "Subtract": "sub", "Multiply": "mul"}
 _WORDWISE |= {"BinaryAnd": "and", "BinaryOr": "or", "BinaryXor": "xor"}
 _MOST_TURNS = 1 << 24
@@ -41,19 +50,17 @@ _Nexts = dict[Cell, Word]
 
 
 def read_verilog(text: str, name: str, clock: str) -> Netlist:
-    text = _TIMESCALE.sub(r"\n\1\n", text)
-    for token in _TOKENS.findall(text):
-        if token[0] == "`" and token not in ("`timescale", "`default_nettype"):
-            raise Unproved(f"the directive {token} can make tools read the file differently")
-        if token[0] == "/" and (found := _PRAGMA.search(token)):
-            raise Unproved(f"the pragma {found[0]} can make tools read the file differently")
+    code = _TOKENS.sub(_checked_token, text)
+    for what, pattern in _AMBIGUOUS.items():
+        if found := re.search(pattern, code, re.I | re.DOTALL):
+            raise Unproved(f"the {what} {found[1]} can make tools read the file differently")
     sources = pyslang.SourceManager()
     language = pyslang.parsing.PreprocessorOptions()
     language.languageVersion = pyslang.LanguageVersion.v1364_2005
     compilation = ast.Compilation()
     compilation.addSyntaxTree(syntax.SyntaxTree.fromText(text, sources, options=pyslang.Bag([language])))
     for fault in compilation.getAllDiagnostics():
-        if fault.isError():
+        if fault.isError() or _DOUBTS.search(str(fault.code)):
             message = pyslang.DiagnosticEngine(sources).formatMessage(fault)
             raise Unproved(f"line {sources.getLineNumber(fault.location)} does not compile: {message}")
     tops = list(compilation.getRoot().topInstances)
@@ -62,15 +69,31 @@ def read_verilog(text: str, name: str, clock: str) -> Netlist:
     return _Reader(tops[0].body, sources, clock).netlist()
 
 
+def _checked_token(token: re.Match[str]) -> str:
+    """A comment, a string or a directive becomes a space, unless tools may differ on it."""
+    if token[1]:
+        raise Unproved(f"the directive {token[1]} can make tools read the file differently")
+    if token[0][0] in "/`" and (found := _PRAGMA.search(token[0])):
+        raise Unproved(f"the pragma {found[0]} can make tools read the file differently")
+    if token[0].startswith("//") and "\r" in token[0].rstrip():
+        raise Unproved(
+            "a carriage return with no line feed ends a comment for some tools, and not for others"
+        )
+    return token[0] if token[0][0] == "\\" and "*" not in token[0] else " "
+
+
 class _Reader:
     def __init__(self, body: Any, sources: Any, clock: str) -> None:
         self.body, self.sources, self.clock = body, sources, clock
         self.signals: dict[str, Cell] = {}
         self.stores: dict[Cell, Store] = {}
         self.drivers: dict[Bit, Bit] = {}
-        self.clocked: set[Cell] = set()
-        # The values of loop counters, while an initial block runs.
-        self.counters: dict[str, Word] = {}
+        self.assigned: set[Cell] = set()
+        # Each always block, with its clock if it has one, and what it assigns.
+        self.blocks: list[tuple[Any, Word, _Nexts]] = []
+        self.is_blocking = False
+        # The values that blocking assignments have given, while a block runs.
+        self.variables: dict[str, Word] = {}
         self.target = ""
 
     def netlist(self) -> Netlist:
@@ -93,7 +116,34 @@ class _Reader:
                 raise self._refused(port, "this kind of port")
         for member in members:
             self._member(member)
+        for block, clock, words in self.blocks:
+            for cell, word in words.items():
+                if clock:
+                    self.stores[cell].next = word
+                elif cell.op != "register" or self.stores.pop(cell).initial:
+                    raise self._refused(block, f"a power-up value for the unclocked {cell.name}")
+                else:
+                    self.drivers.update(zip(cell.bits, word, strict=True))
+        for block, clock, words in self.blocks:
+            self._check_block(block, clock, words, inputs.get(self.clock))
         return self._linked(inputs, outputs)
+
+    def _check_block(self, block: Any, clock: Word, words: _Nexts, port: Cell | None) -> None:
+        def sources(cell: Cell) -> list[Cell]:
+            return cells_of(*cell.args, tuple(self.drivers[bit] for bit in cell.bits if bit in self.drivers))
+
+        if clock:
+            path = in_order(cells_of(clock), sources, loops=True)
+            if [cell for cell in path if cell.op != "wire"] != [port] or any(cell.width > 1 for cell in path):
+                raise self._refused(block, f"an always block that is not on the rising edge of {self.clock}")
+            return
+        logic = in_order(cells_of(*words.values()), sources, loops=True)
+        if words.keys() & logic:
+            raise self._refused(
+                block, f"a latch, or other state that is not on the rising edge of {self.clock}"
+            )
+        if not any(cell in self.stores or cell.op == "input" for cell in logic):
+            raise self._refused(block, "an always block that nothing wakes")
 
     def _declare(self, symbol: Any) -> None:
         kind, depth = symbol.type, 0
@@ -107,10 +157,11 @@ class _Reader:
                 raise self._refused(symbol, "this kind of net")
         elif kind.isUnpackedArray and kind.fixedRange.lower == 0:
             kind, depth = kind.arrayElementType, kind.fixedRange.width
-        if not kind.isSimpleBitVector or kind.fixedRange.right != 0:
+        if not kind.isSimpleBitVector or not _ends_at_0(kind):
             raise self._refused(symbol, "a signal whose bits are not numbered down to 0")
         cell = Cell("wire" if symbol.kind.name == "Net" else "register", kind.bitWidth, name=_path(symbol))
-        self.signals[cell.name] = cell
+        if self.signals.setdefault(cell.name, cell) is not cell:
+            raise self._refused(symbol, f"a second signal named {cell.name}")
         if cell.op == "register":
             self.stores[cell] = Store(cell, cell.bits, depth)
 
@@ -128,17 +179,24 @@ class _Reader:
         elif kind == "ProceduralBlock" and member.procedureKind.name == "Initial":
             self._run_initial(member.body)
         elif kind == "ProceduralBlock" and member.procedureKind.name == "Always":
-            timing = member.body.timing if member.body.kind.name == "Timed" else None
-            is_edge = timing and timing.kind.name == "SignalEvent" and timing.edge.name == "PosEdge"
-            if not (timing and is_edge) or timing.iffCondition or _name(timing.expr) != self.clock:
-                raise self._refused(member, f"an always block that is not on the rising edge of {self.clock}")
-            for cell, word in self._run_clocked(member.body.stmt, ONE, {}).items():
-                if cell in self.clocked:
-                    raise self._refused(member, f"a second always block that assigns {cell.name}")
-                self.stores[cell].next = word
-                self.clocked.add(cell)
+            self._always(member)
         elif kind not in ("Parameter", "EmptyMember"):
             raise self._refused(member, f"this construct ({kind})")
+
+    def _always(self, block: Any) -> None:
+        timing: Any = block.body.timing if block.body.kind.name == "Timed" else None
+        kind = timing and timing.kind.name
+        self.is_blocking = kind == "ImplicitEvent"
+        if not self.is_blocking and (
+            kind != "SignalEvent" or timing.edge.name != "PosEdge" or timing.iffCondition
+        ):
+            raise self._refused(block, f"an always block that is not on the rising edge of {self.clock}")
+        clock = () if self.is_blocking else self._value(timing.expr)
+        words, self.variables = self._run_always(block.body.stmt, ONE, {}), {}
+        if again := [cell.name for cell in words if cell in self.assigned]:
+            raise self._refused(block, f"a second always block that assigns {again[0]}")
+        self.assigned.update(words)
+        self.blocks.append((block, clock, words))
 
     def _drive(self, place: Word, value: Any, where: Any) -> None:
         for bit, driver in zip(place, self._value(value), strict=True):
@@ -149,7 +207,7 @@ class _Reader:
     def _place(self, expression: Any) -> Word:
         """The bits that an assignment sets."""
         word = self._value(expression)
-        if any(cell.op not in ("wire", "register") for cell, _ in word):
+        if any(cell.op not in ("wire", "register") for cell, _ in word) or len(set(word)) < len(word):
             raise self._refused(expression, "this target of an assignment")
         self.target = word[0][0].name
         return word
@@ -173,13 +231,13 @@ class _Reader:
             step = statement.initializers[0]
             for _ in range(_MOST_TURNS):
                 count = self._value(step.right)
-                self.counters[counter := _name(step.left)] = count
+                self.variables[counter := _name(step.left)] = count
                 goes_on, step = value_of(self._value(statement.stopExpr)), statement.steps[0]
                 if goes_on is None or counter not in self.signals or _name(step.left) != counter:
                     break
                 if not goes_on:
                     # Nothing else may use it, as its last value is not kept.
-                    self.signals[counter].op, self.counters = "unknown", {}
+                    self.signals[counter].op, self.variables = "unknown", {}
                     return
                 self._run_initial(statement.body)
             raise self._refused(statement, "this loop")
@@ -189,7 +247,9 @@ class _Reader:
         elif memory := self._memory(assignment.left):
             self._initialise(memory, value_of(self._index(assignment.left.selector)), assignment.right)
         elif (
-            (cell := self.signals.get(_name(assignment.left))) and cell.op == "register" and not self.counters
+            (cell := self.signals.get(_name(assignment.left)))
+            and cell.op == "register"
+            and not self.variables
         ):
             self._initialise(self.stores[cell], 0, assignment.right)
         else:
@@ -203,9 +263,10 @@ class _Reader:
             raise self._refused(statement, f"this statement ({kind})")
         return list(statement.list) if kind == "List" else []
 
-    def _run_clocked(self, statement: Any, when: Bit, before: _Nexts) -> _Nexts:
-        """The registers' next values after a statement, given those before it. It runs `when` that bit is high."""
+    def _run_always(self, statement: Any, when: Bit, before: _Nexts) -> _Nexts:
+        """The variables' new values after a statement, given those before it. It runs `when` that bit is high."""
         kind, assignment = statement.kind.name, _assignment(statement)
+        self.variables = {cell.name: word for cell, word in before.items()} if self.is_blocking else {}
         if kind == "Conditional":
             return self._branch(
                 [(self._condition(statement), statement.ifTrue)], statement.ifFalse, when, before
@@ -218,14 +279,15 @@ class _Reader:
             return self._branch(branches, statement.defaultCase, when, before)
         if assignment is None:
             for inner in self._statements(statement):
-                before = self._run_clocked(inner, when, before)
+                before = self._run_always(inner, when, before)
             return before
-        if not assignment.isNonBlocking:
-            raise self._refused(statement, "a blocking assignment on a clock")
+        if assignment.isNonBlocking == self.is_blocking:
+            raise self._refused(statement, "a blocking assignment on a clock, or a non-blocking one without")
         if memory := self._memory(assignment.left):
             self._write(memory, when, assignment)
             return before
-        place = self._place(assignment.left)
+        variables, self.variables = self.variables, {}
+        place, self.variables = self._place(assignment.left), variables
         loaded = dict(zip(place, self._value(assignment.right), strict=True))
         return before | {
             cell: tuple(map(loaded.get, cell.bits, before.get(cell, cell.bits))) for cell in cells_of(place)
@@ -236,10 +298,10 @@ class _Reader:
         taken = []
         for condition, statement in branches:
             taken.append(
-                (condition, self._run_clocked(statement, self._cell("and", (when,), (condition,))[0], before))
+                (condition, self._run_always(statement, self._cell("and", (when,), (condition,))[0], before))
             )
             when = self._cell("and", (when,), self._cell("not", (condition,)))[0]
-        after = dict(before if otherwise is None else self._run_clocked(otherwise, when, before))
+        after = dict(before if otherwise is None else self._run_always(otherwise, when, before))
         for condition, own in reversed(taken):
             for cell in after | own:
                 low, high, self.target = after.get(cell, cell.bits), own.get(cell, cell.bits), cell.name
@@ -248,8 +310,8 @@ class _Reader:
 
     def _write(self, memory: Store, when: Bit, assignment: Any) -> None:
         self.target = memory.cell.name
-        if memory.write:
-            raise self._refused(assignment, "a second write port")
+        if memory.write or self.is_blocking:
+            raise self._refused(assignment, "a second write port, or one with no clock")
         address, data = self._address(memory, assignment.left), self._value(assignment.right)
         memory.write, memory.address = ((when,), address, data), Cell("address", len(address)).bits
         hit = self._cell("and", (when,), self._cell("eq", address, memory.address))
@@ -258,11 +320,14 @@ class _Reader:
     def _index(self, selector: Any) -> Word:
         word = self._value(selector)
         if selector.type.isSigned and word[-1] != ZERO:
-            raise self._refused(selector, "an index that may be negative")
+            raise self._refused(selector, "an index or a shift that may be negative")
         return word
 
     def _address(self, memory: Store, expression: Any) -> Word:
         word, width = self._index(expression.selector), (memory.depth - 1).bit_length()
+        # The standard wraps such a sum at its own width. Icarus and Yosys do not.
+        if expression.selector.kind.name.endswith("Op") and len(word) < 32:
+            raise self._refused(expression, "an operator in an address, in place of a wire")
         highest = value_of(tuple(ZERO if bit == ZERO else ONE for bit in word))
         if highest is None or highest >= memory.depth:
             raise self._refused(expression, "an address that may lie outside its memory")
@@ -287,7 +352,7 @@ class _Reader:
             symbol = expression.symbol
             if symbol.kind.name == "Parameter":
                 return self._literal(symbol.value.value, width)
-            return self.counters.get(_path(symbol)) or self.signals[_path(symbol)].bits
+            return self.variables.get(_path(symbol)) or self.signals[_path(symbol)].bits
         if kind == "Conversion":
             # An operand takes the sign of its context before it is extended (IEEE 1364-2005, 5.5.4).
             word, is_propagated = (
@@ -325,7 +390,7 @@ class _Reader:
 
     def _selected(self, expression: Any, width: int) -> Word | None:
         way = "Element" if expression.kind.name == "ElementSelect" else expression.selectionKind.name
-        if way == "IndexedDown" or expression.value.type.fixedRange.right != 0:
+        if way == "IndexedDown" or not _ends_at_0(expression.value.type):
             return None
         start = (
             expression.selector
@@ -363,7 +428,8 @@ class _Reader:
         return parity
 
     def _binary(self, expression: Any) -> Word | None:
-        op, left, right = expression.op.name, self._value(expression.left), self._value(expression.right)
+        op, left = expression.op.name, self._value(expression.left)
+        right = (self._index if "Shift" in op else self._value)(expression.right)
         if op in ("LogicalAnd", "LogicalOr"):
             return self._cell(op[7:].lower(), (self._any(left),), (self._any(right),))
         if op.endswith("ShiftLeft"):
@@ -465,6 +531,10 @@ def _shift_of(store: Store, source: Callable[[Bit], Bit]) -> int:
             if cell.op == "mux" and len(found) < _MOST_CHOICES:
                 found += [source(word[index]) for word in cell.args[1:]]
     return 0
+
+
+def _ends_at_0(kind: Any) -> bool:
+    return bool(kind.fixedRange.right == 0 <= kind.fixedRange.left)
 
 
 def _path(symbol: Any) -> str:

@@ -1,12 +1,16 @@
 """The proof from end to end."""
 
-from .checker.coefficients import Coefficients, coefficient_stores
 from .checker.contract import Contract
-from .checker.control import Control
-from .checker.dataflow import Dataflow, Frames
+from .checker.control.coefficients import Coefficients
+from .checker.control.monitor import Monitor
+from .checker.control.protocol import Protocol
+from .checker.control.states import Control
+from .checker.dataflow import Dataflow
 from .checker.gates import Gates
 from .checker.netlist import Deadline, Netlist, Unproved
 from .matching import match_nodes
+from .untrusted.hints import ring_hints, seeds
+from .untrusted.order import variable_order
 
 
 def check_ports(netlist: Netlist, contract: Contract) -> None:
@@ -19,14 +23,20 @@ def check_ports(netlist: Netlist, contract: Contract) -> None:
 
 def check(gates: Gates, netlist: Netlist, contract: Contract, deadline: Deadline) -> list[str]:
     """Raises `Unproved`, or returns the nodes whose ranges were assumed."""
-    control = Control(gates, netlist, contract, deadline)
-    control.explore()
-    frames = Frames(
-        contract.frame, control.phase, control.takes, control.ends_frame, control.start, control.frames
-    )
-    dataflow = Dataflow(control, frames, coefficient_stores(control))
+    rings = ring_hints(netlist, contract, deadline)
+    monitor = Monitor(netlist, contract, rings)
+    control = Control(gates, monitor, variable_order(monitor), deadline)
+    control.explore(seeds(control))
+    Protocol(control).check()
+    coefficients = Coefficients(control)
+    dataflow = Dataflow(control, coefficients.stores)
     dataflow.claim_outputs()
     equations = dataflow.trace()
-    if dataflow.uses:
-        Coefficients(control).identify(list(dataflow.uses.values()))
+    for use in dataflow.uses.values():
+        reads = [
+            (delay * contract.frame + phase, part)
+            for delay, steps in use.steps.items()
+            for phase, part in gates.cases(control.phase, steps)
+        ]
+        use.word = coefficients.identify(use.leaf, reads)
     return match_nodes(gates, equations, dataflow.outputs, contract, deadline)

@@ -9,12 +9,13 @@ the clock every claim does.
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .control import Control
-from .gates import Function, Vector
+from .control.rings import Ring
+from .control.states import Control, names_of
+from .gates import Function
 from .netlist import (
     CONSTANT,
     ONE,
@@ -23,7 +24,6 @@ from .netlist import (
     Cell,
     Unproved,
     Word,
-    cells_of,
     constant,
     in_order,
     logic_of,
@@ -82,20 +82,6 @@ class Use:
     word: tuple[int, int] = field(init=False)
 
 
-class Frames(NamedTuple):
-    """How time is counted. A frame has `size` words from a port, and `phase` is the number of the next.
-
-    `number` counts the frames since the `start`, if it is kept.
-    """
-
-    size: int
-    phase: Vector
-    takes: Function
-    ends: Function
-    start: Function
-    number: Vector | None
-
-
 class _Load(NamedTuple):
     """A word with the control's choices made, and the registers, memory reads and ports that are left in it."""
 
@@ -119,8 +105,12 @@ class _Choice:
 class Dataflow:
     """`outputs` has a stream for each output port that carries data, and each output word of a frame."""
 
-    def __init__(self, control: Control, frames: Frames, coefficients: set[Cell]) -> None:
-        self.frames, self._coefficients = frames, coefficients
+    def __init__(self, control: Control, coefficients: Container[Cell]) -> None:
+        self._coefficients = coefficients
+        rings = (Ring(control, hint) for hint in control.monitor.rings)
+        self._rings = {ring.hint.ram: ring for ring in rings if ring.is_regular}
+        # A stream for each write of a ring's frame, and the first frame in which it is wanted.
+        self._writes: dict[tuple[Ring, int], tuple[Stream, float]] = {}
         self.uses: dict[tuple[Stream, Cell], Use] = {}
         self.control, self.gates, self.stores = control, control.gates, control.netlist.stores
         self.outputs: dict[tuple[str, int], Stream] = {}
@@ -133,9 +123,9 @@ class Dataflow:
         self._queue: list[tuple[int, Cell]] = []
         self._steps: dict[Function, list[tuple[int, Function]]] = {}
         # Readers go first, so that a register's claims have gathered before it is followed.
-        readers = in_order(self.stores, self._sources, loops=True)
+        readers = in_order(self.stores, control.netlist.sources, loops=True)
         self._ranks = {cell: -rank for rank, cell in enumerate(readers)}
-        self._is_counted = ~self.gates.holds(control.frames, control.frames_counted)
+        self._is_counted = ~self.gates.holds(control.frames, control.monitor.frames_counted)
 
     def trace(self) -> list[Equation]:
         while self._queue:
@@ -147,11 +137,6 @@ class Dataflow:
                 self._follow(cell, tag, pending.pop(tag))
             del self._pending[cell]
         return list(self._equations.values())
-
-    def _sources(self, cell: Cell) -> list[Cell]:
-        if cell in self.stores:
-            return cells_of(self.stores[cell].next)
-        return [cell.memory.cell] if cell.memory else cells_of(*cell.args)
 
     def _stream(self, name: str, width: int) -> Stream:
         self._streams += 1
@@ -170,7 +155,8 @@ class Dataflow:
             for number in range(count):
                 self.outputs[role, number] = self._stream(name, len(control.netlist.outputs[name]))
         giving: dict[int, Function] = {}
-        for phase, states in self.gates.cases(control.phase, control.reached & control.gives):
+        gives = control.flag(control.monitor.port("out_valid"))
+        for phase, states in self.gates.cases(control.phase, control.reached & gives):
             for backlog, part in self.gates.cases(control.backlog, states):
                 number = contract.outputs_after(phase) - backlog
                 giving[number] = giving.get(number, self.gates.false) | part
@@ -207,7 +193,7 @@ class Dataflow:
                 return
         tag = tag.resolved()
         claims[tag], self._claimed[cell] = claims.pop(tag, false) | states, claimed | states
-        if (starts := states & self.frames.start) != false:
+        if (starts := states & control.start) != false:
             self._clear(cell, tag, starts)
         for ended, steps in self._steps_into(states):
             earlier = Tag(tag.stream, tag.delay - ended)
@@ -218,7 +204,9 @@ class Dataflow:
                     self._equate(
                         earlier,
                         load,
-                        self.gates.bdd.exist(control.address_names, part) if store.depth else part,
+                        self.gates.bdd.exist(names_of(control.monitor.address), part)
+                        if store.depth
+                        else part,
                     )
 
     def _steps_into(self, states: Function) -> list[tuple[int, Function]]:
@@ -226,11 +214,8 @@ class Dataflow:
         if states not in self._steps:
             if len(self._steps) > 4096:
                 self._steps.clear()
-            self._steps[states] = self.gates.cases([self.frames.ends], self._before(states))
+            self._steps[states] = self.gates.cases([self.control.ends_frame], self.control.before(states))
         return self._steps[states]
-
-    def _before(self, states: Function) -> Function:
-        return self.control.before(states)
 
     def _unite(self, one: Tag, other: Tag) -> None:
         old, new = sorted((one.resolved(), other.resolved()), key=lambda tag: tag.stream.number)
@@ -253,13 +238,13 @@ class Dataflow:
             equation.until = max(equation.until, -tag.delay)
 
     def _equate(self, tag: Tag, load: _Load, steps: Function) -> None:
-        gates, frames = self.gates, self.frames
+        gates, control = self.gates, self.control
         (stream, delay), parts = tag.resolved(), [(0, steps)]
         reads_port = any(leaf.op == "input" for leaf in load.leaves)
         if reads_port:
-            if steps & ~frames.takes != gates.false:
+            if steps & ~control.takes != gates.false:
                 raise Unproved("an input word that was not accepted can be used", stream.name)
-            parts = gates.cases(frames.phase, steps)
+            parts = gates.cases(control.phase, steps)
         sources, weights = {}, {}
         for leaf in load.leaves:
             if (leaf.memory.cell if leaf.memory else leaf) in self._coefficients:
@@ -271,13 +256,13 @@ class Dataflow:
                 sources[leaf] = Tag(stream.sources[leaf], 0)
                 self._claim_leaf(leaf, Tag(stream.sources[leaf], delay), steps)
         for phase, part in parts:
-            taken = delay * frames.size + phase if reads_port else None
+            taken = delay * control.contract.frame + phase if reads_port else None
             fresh = Equation(stream, load.word, sources, taken, weights=weights)
             equation = self._equations.setdefault((stream, id(load), taken), fresh)
-            if frames.number is None or equation.until == math.inf or part & self._is_counted != part:
+            if equation.until == math.inf or part & self._is_counted != part:
                 equation.until = math.inf
             else:
-                equation.until = max(equation.until, gates.greatest(frames.number, part) - delay)
+                equation.until = max(equation.until, gates.greatest(control.frames, part) - delay)
 
     def _claim_leaf(self, leaf: Cell, tag: Tag, steps: Function) -> None:
         """A claim on a register, or on the word of a memory that is read in these steps."""
@@ -289,8 +274,27 @@ class Dataflow:
                 (writes,), place = (control.word(word) for word in leaf.memory.write[:2])
                 if steps & writes & gates.equal(place, address) != gates.false:
                     raise Unproved("a word can be read as it is written", leaf.name)
+            if ring := self._rings.get(leaf.memory):
+                for number, frame in ring.writers(address, steps):
+                    self._unite(tag, self._written(ring, number, frame))
+                return
             leaf, steps = leaf.memory.cell, steps & gates.equal(address, control.address[: len(address)])
         self._claim(leaf, tag, control.states_of(steps))
+
+    def _written(self, ring: Ring, number: int, frame: int) -> Tag:
+        """The word of a ring's write, which is read in this frame of a run or later."""
+        control, gates, ram = self.control, self.gates, ring.hint.ram.cell
+        lead, index = divmod(number, ring.hint.writes)
+        stream, first = self._writes.get((ring, index)) or (self._stream(ram.name, ram.width), math.inf)
+        if frame + lead < first:
+            # Earlier writes may copy words that were never written, and are not read.
+            self._writes[ring, index] = stream, frame + lead
+            for own_lead, steps in ring.steps[index].items():
+                least = min(max(frame + lead - own_lead, 0), control.monitor.frames_counted)
+                steps &= ~gates.less(control.frames, gates.constant(least, len(control.frames)))
+                for load, part in self._loads(ring.data, steps) if steps != gates.false else ():
+                    self._equate(Tag(stream, -own_lead), load, part)
+        return Tag(stream, -lead)
 
     def _loads(self, word: Word, steps: Function) -> Iterator[tuple[_Load, Function]]:
         """Split the steps by what the word then is."""

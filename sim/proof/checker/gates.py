@@ -22,6 +22,9 @@ class Gates:
         self.bdd.declare(name)
         return self.bdd.var(name)
 
+    def variables(self, names: Sequence[str]) -> Vector:
+        return [self.variable(name) for name in names]
+
     def constant(self, value: int, width: int) -> Vector:
         return [self.true if value >> index & 1 else self.false for index in range(width)]
 
@@ -101,3 +104,6 @@ class Gates:
             part = within & bit
             value, within = (2 * value, within) if part == self.false else (2 * value + 1, part)
         return value
+
+    def least(self, word: Vector, within: Function) -> int:
+        return (1 << len(word)) - 1 - self.greatest([~bit for bit in word], within)

@@ -77,6 +77,12 @@ class Netlist:
     cells: list[Cell]
     """Every cell that an output can depend on, each after its arguments."""
 
+    def sources(self, cell: Cell) -> list[Cell]:
+        """The cells that one depends on, in this clock or, for a store, in the one before."""
+        if store := self.stores.get(cell):
+            return cells_of(store.next)
+        return cells_of(*cell.args) + ([cell.memory.cell] if cell.memory else [])
+
 
 def constant(value: int, width: int) -> Word:
     return tuple((CONSTANT, value >> index & 1) for index in range(width))

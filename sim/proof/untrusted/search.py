@@ -11,7 +11,7 @@ from contextlib import suppress
 from itertools import chain
 
 from ..checker.contract import Contract
-from ..checker.control import data_cells
+from ..checker.control.monitor import data_cells
 from ..checker.netlist import Cell, Deadline, Netlist, Unproved
 from .monitor import Clock, Monitor
 from .simulation import Simulator

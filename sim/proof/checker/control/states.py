@@ -1,0 +1,120 @@
+"""Every state that the control can reach. Control is all that the samples cannot affect."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from ..gates import Function, Gates, Vector
+from ..netlist import CONSTANT, Bit, Cell, Deadline, Unproved, Word, cells_of
+from .monitor import Monitor
+from .relation import Relation
+
+
+class Control:
+    """A run starts at power-up, or after a reset of any state whatever, and lasts until the next reset.
+
+    Loaded coefficients outlast a reset, so with those it is a reset of any state that can be reached.
+
+    `order` is that of the variables, and affects only the time. `address` stands for any one address in a RAM.
+    """
+
+    def __init__(self, gates: Gates, monitor: Monitor, order: Iterable[Bit], deadline: Deadline) -> None:
+        self.gates, self.monitor, self.deadline = gates, monitor, deadline
+        self.netlist, self.contract, self.data = monitor.netlist, monitor.contract, monitor.data
+        netlist, data = self.netlist, self.data
+        inputs = [cell for cell in netlist.inputs.values() if cell not in data]
+        self.registers = [
+            cell for cell, store in netlist.stores.items() if cell not in data and not store.depth
+        ]
+        for cell, index in order:
+            gates.bdd.declare(name := f"{cell.name}[{index}]", *[f"{name}'"] * (cell.op == "register"))
+        self._words: dict[Cell, Vector] = {CONSTANT: [gates.false, gates.true]}
+        self._words |= {
+            cell: gates.variables(names_of(cell)) for cell in (*inputs, *self.registers, monitor.address)
+        }
+        self.address, self.inputs = self._words[monitor.address], names_of(*inputs)
+        for store in netlist.stores.values():
+            self._words |= {cell: self.address[: cell.width] for cell in cells_of(store.address)}
+        for cell in netlist.cells:
+            if cell not in data and cell not in self._words:
+                self._words[cell] = self._built(cell)
+        self.following = {
+            name: bit
+            for cell in self.registers
+            for name, bit in zip(names_of(cell), self.word(netlist.stores[cell].next), strict=True)
+        }
+        self.in_reset, self.takes, self.ends_frame = map(
+            self.flag, (monitor.in_reset, monitor.takes, monitor.ends_frame)
+        )
+        self.phase, self.frames, self.backlog = map(
+            self.word, (monitor.phase, monitor.frames, monitor.backlog)
+        )
+        self.relation = self.relation_for(
+            self.flag((bit,)) for word in self._words_read() for bit in word if bit[0] not in data
+        )
+
+    def word(self, word: Word) -> Vector:
+        return [self._words[cell][index] for cell, index in self.monitor.control(word)]
+
+    def flag(self, word: Word) -> Function:
+        return self.word(word)[0]
+
+    def relation_for(self, read: Iterable[Function]) -> Relation:
+        return Relation(self.gates, self.following, self.inputs, read, self.deadline)
+
+    def before(self, states: Function) -> Function:
+        """The steps, from reachable states and with no reset, that lead to these states."""
+        return self.relation.before(states, self._running)
+
+    def states_of(self, steps: Function) -> Function:
+        return self.gates.bdd.exist(self.inputs, steps)
+
+    def explore(self, seeds: Function) -> None:
+        """Find the reachable states. `seeds` count among them: they save time, and only add to what is checked."""
+        gates, contract, relation, resets = self.gates, self.contract, self.relation, self.in_reset
+        initial = ((cell, self.netlist.stores[cell].initial) for cell in self.registers)
+        power_up = gates.all([gates.holds(self._words[cell], value[0]) for cell, value in initial if value])
+        if contract.ratio is not None:
+            # A value out of range acts as the nearer end, and the greatest is there at power-up.
+            port, rate = self.word(self.monitor.port("in_ratio")), contract.manifest["rate"]
+            ratio, greatest = gates.constant(contract.ratio, len(port)), max(rate["up"], rate["down"])
+            if contract.ratio > rate["least"]:
+                resets &= ~gates.less(port, ratio)
+            if contract.ratio < greatest:
+                resets, power_up = resets & ~gates.less(ratio, port), gates.false
+        self.power_up, seeds = (gates.bdd.exist(relation.forgotten, each) for each in (power_up, seeds))
+        doing = "finding the states of the control"
+        if contract.words:
+            self.reached = relation.closure(self.power_up | seeds, gates.true, doing)
+            self.start = self.power_up | relation.after(self.reached & resets)
+        else:
+            self.start = self.power_up | relation.after(resets)
+            self.reached = relation.closure(self.start | seeds, ~self.in_reset, doing)
+
+    @cached_property
+    def _running(self) -> Function:
+        return self.relation.among(self.reached & ~self.in_reset)
+
+    def _built(self, cell: Cell) -> Vector:
+        if cell.op == "unknown":
+            raise Unproved("an output depends on an X, a Z or an undriven bit", cell.name)
+        if cell.op == "register":
+            return []
+        args = [self.word(word) for word in cell.args]
+        if cell.memory is None:
+            self.deadline.check("reading the control", cell.name)
+            return self.gates.operate(cell.op, args)
+        if sorted(cell.memory.initial) != list(range(cell.memory.depth)):
+            raise Unproved("a ROM has words with no value", cell.name)
+        return self.gates.table(
+            args[0], [word for _, word in sorted(cell.memory.initial.items())], cell.width
+        )
+
+    def _words_read(self) -> Iterable[Word]:
+        yield from (*self.netlist.outputs.values(), *(cell.bits for cell in self.monitor.registers))
+        for cell in self.data:
+            store = self.netlist.stores.get(cell)
+            yield from (store.next, *(store.write or ())) if store else cell.args
+
+
+def names_of(*cells: Cell) -> list[str]:
+    return [f"{cell.name}[{index}]" for cell in cells for index in range(cell.width)]

@@ -272,10 +272,16 @@ class _Reader:
                 [(self._condition(statement), statement.ifTrue)], statement.ifFalse, when, before
             )
         if kind == "Case" and statement.condition.name == "Normal":
-            subject, branches = self._value(statement.expr), []
+            subject, branches, listed = self._value(statement.expr), [], set[int | None]()
             for item in statement.items:
-                hits = (self._cell("eq", subject, self._value(each))[0] for each in item.expressions)
-                branches.append((self._any(tuple(hits)), item.stmt))
+                labels = [self._value(each) for each in item.expressions]
+                branches.append(
+                    (self._any(tuple(self._cell("eq", subject, each)[0] for each in labels)), item.stmt)
+                )
+                listed.update(map(value_of, labels))
+            # With every value listed, the last item is the default, and there is no latch.
+            if self.is_blocking and all(value in listed for value in range(_highest(subject) + 1)):
+                return self._branch(branches[:-1], branches[-1][1], when, before)
             return self._branch(branches, statement.defaultCase, when, before)
         if assignment is None:
             for inner in self._statements(statement):
@@ -328,8 +334,7 @@ class _Reader:
         # The standard wraps such a sum at its own width. Icarus and Yosys do not.
         if expression.selector.kind.name.endswith("Op") and len(word) < 32:
             raise self._refused(expression, "an operator in an address, in place of a wire")
-        highest = value_of(tuple(ZERO if bit == ZERO else ONE for bit in word))
-        if highest is None or highest >= memory.depth:
+        if _highest(word) >= memory.depth:
             raise self._refused(expression, "an address that may lie outside its memory")
         return (word + (ZERO,) * width)[:width]
 
@@ -390,18 +395,14 @@ class _Reader:
 
     def _selected(self, expression: Any, width: int) -> Word | None:
         way = "Element" if expression.kind.name == "ElementSelect" else expression.selectionKind.name
-        if way == "IndexedDown" or not _ends_at_0(expression.value.type):
+        if not _ends_at_0(expression.value.type):
             return None
-        start = (
-            expression.selector
-            if way == "Element"
-            else expression.right
-            if way == "Simple"
-            else expression.left
+        start = getattr(expression, {"Element": "selector", "Simple": "right"}.get(way, "left"))
+        outside = Cell("unknown", 1, name=self.target).bits
+        word = (
+            outside * (width - 1) * (way == "IndexedDown") + self._value(expression.value) + outside * width
         )
-        outside = Cell("unknown", 1, name=self.target).bits[0]
-        word = self._value(expression.value) + (outside,) * width
-        return self._shifted_down(word, self._index(start), outside)[:width]
+        return self._shifted_down(word, self._index(start), outside[0])[:width]
 
     def _shifted_down(self, word: Word, places: Word, fill: Bit) -> Word:
         for index, bit in enumerate(places):
@@ -531,6 +532,10 @@ def _shift_of(store: Store, source: Callable[[Bit], Bit]) -> int:
             if cell.op == "mux" and len(found) < _MOST_CHOICES:
                 found += [source(word[index]) for word in cell.args[1:]]
     return 0
+
+
+def _highest(word: Word) -> int:
+    return sum(1 << place for place, bit in enumerate(word) if bit != ZERO)
 
 
 def _ends_at_0(kind: Any) -> bool:

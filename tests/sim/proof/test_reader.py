@@ -28,6 +28,7 @@ LEAVES = [
     "m[a[1:0]]",
     "r",
     "chosen",
+    "a[4 -: 3]",
     "'hf",
     "a[c[1:0] +: 2]",
 ]
@@ -62,6 +63,7 @@ def test_widths_signs_and_statements_are_read_as_icarus_reads_them():
         always @* begin
           t = a + b; chosen = t;
           case (t[1:0]) 0: t = ~t; t[3:2]: chosen[4:1] = r; default: if (c[0]) t = t + chosen; endcase
+          case (a[5:4]) 2: t = t + 1; 0, 3: t = r; 1, 2: chosen = 7; endcase
           chosen = chosen ^ {{t[2:0], t[5:3]}};
         end
         wire clock = clk;
@@ -117,6 +119,7 @@ def test_each_operator_on_bdds_is_that_on_numbers():
         ("reg r, t; always @* begin r = t; t = a; end", "a latch"),
         ("reg r, t; wire w = t; always @* begin t = a; r = w; end", "a latch"),
         ("reg [1:0] r; always @* r[0] = a;", "a latch"),
+        ("reg r; always @* case (a[1:0]) 0, 1: r = 0; 2, 4: r = 1; endcase", "a latch"),
         ("reg r; always @* r = 1;", "nothing wakes"),
         ("reg r = 1; always @* r = a;", "power-up value"),
         ("reg r; always @* r <= a;", "non-blocking"),

@@ -69,12 +69,18 @@ class Search:
                 if number < 2 or time.process_time() < end:
                     yield traffic.spells(length << number % 3, resets=bool(number % 2)), Script()
             yield from self._solved(share)
-            for spell in _STEADY if effort == 1 else ():
-                if (self.contract.is_axis or spell.wants) and (self.contract.words or not spell.loads):
-                    yield chain(self._held(spell), traffic.spells(length, resets=False)), Script()
+            if effort == 1:
+                yield from self._steady(length)
+
+    def _steady(self, length: int) -> Iterator[_Run]:
+        """Each steady state, and then other traffic. A constant input makes an integrator climb as a counter does."""
+        runs = [(spell, Script()) for spell in _STEADY]
+        for spell, script in *runs, (Spell(0), Script([self.traffic.full_scale()] * _MOST_INPUTS)):
+            if (self.contract.is_axis or spell.wants) and (self.contract.words or not spell.loads):
+                yield chain(self._held(spell), self.traffic.spells(length, resets=False)), script
 
     def _held(self, spell: Spell) -> Iterator[Spell]:
-        """A spell, for as long as each doubling of it changes a bit of the control that had not changed before."""
+        """A spell, for as long as each doubling of it changes a bit of a counter that had not changed before."""
         clocks, toggled = 2 * self.traffic.span + 64, None
         yield spell._replace(clocks=clocks)
         most = min(

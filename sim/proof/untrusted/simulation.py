@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checker.contract import Contract
-from ..checker.netlist import CONSTANT, ONE, Cell, Netlist, Word, cells_of, in_order
+from ..checker.netlist import CONSTANT, ONE, Cell, Netlist, Store, Word, cells_of, in_order, logic_of
 from .monitor import Clock, Monitor
 
 _OPERATORS = {
@@ -36,9 +36,13 @@ class Simulator:
         self.highs = [0] * len(self.flags)
         """For each flag, which is a cell of one bit among the `data`: the clocks in which it has been high."""
         registers = [store for store in stores if not store.depth]
-        counters = [store.cell for store in registers if store.cell.width > 4 and store.cell not in data]
+        counters = [
+            store.cell
+            for store in registers
+            if store.cell.width > 4 and (store.cell not in data or _accumulates(store))
+        ]
         self.toggled = [0] * len(counters)
-        """For each of the other registers that is wide enough to count far: its bits that have changed in this run."""
+        """For each counter and accumulator: its bits that have changed in this run."""
         roles = {name: role for role, (name, _) in contract.ports.items()}
         body = [
             f"{names[cell]} = clock['{roles[name]}']"
@@ -85,6 +89,12 @@ class Simulator:
             place += size * copies
         ones = sum(1 << at for at, bit in enumerate(word) if bit == ONE)
         return f"({' | '.join(parts + [hex(ones)] * bool(ones or not parts))})"
+
+
+def _accumulates(store: Store) -> bool:
+    return any(
+        cell.op in ("add", "sub") and store.cell in logic_of(cell.bits) for cell in logic_of(store.next)
+    )
 
 
 def power_up(netlist: Netlist) -> dict[Cell, Any]:

@@ -97,6 +97,14 @@ class Traffic:
                 # Equal clocks share one object, as a run may have millions.
                 yield (before := before if clock == before else clock)
 
+    def full_scale(self) -> Clock:
+        contract = self.contract
+        top, stride = (
+            (1 << contract.input_bits - contract.is_signed) - 1,
+            contract.stride(contract.input_bits),
+        )
+        return {"in_data": sum(top << place for place in range(0, self.widths["in_data"], stride))}
+
     def _samples(self, script: Script) -> Iterator[Clock]:
         contract, chance = self.contract, self.random
         stride, per_word = contract.stride(contract.input_bits), contract.lanes * contract.paths

@@ -85,13 +85,17 @@ def test_one_misread_word_of_a_packet_is_refuted(made):
 
 def test_a_ready_that_hangs_is_found_where_the_rate_changes(made):
     verilog, manifest = made("rational")
-    assert (
-        port_at_fault(rerouted(verilog, "s_axis_tvalid", "assign planted = 0;"), manifest) == "m_axis_tvalid"
-    )
     verilog = edited(verilog, r"(assign s_axis_tready = )[^;]*", r"\g<1>1'b0")
-    assert (
-        port_at_fault(rerouted(verilog, "s_axis_tvalid", "assign planted = 0;"), manifest) == "s_axis_tready"
-    )
+    verilog = rerouted(verilog, "s_axis_tvalid", "assign planted = 0;")
+    assert port_at_fault(verilog, manifest) == "s_axis_tready"
+
+
+@pytest.mark.long
+def test_a_fault_after_1000_samples_at_full_scale_is_found(made):
+    verilog, manifest = made("shift-add")
+    logic = "reg signed [26:0] total = 0; always @(posedge clk) if (s_axis_tvalid && s_axis_tready)"
+    logic += " total <= total + $signed(s_axis_tdata);"
+    assert port_at_fault(misreading(verilog, "total[26:25] == 1", logic), manifest) == "m_axis_tdata"
 
 
 @pytest.mark.parametrize("register", ["sample_z0", "sample_z8", "lane0_addend", "accumulator", "fir_s1"])

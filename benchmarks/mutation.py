@@ -159,7 +159,7 @@ def mutations(line, resets, chance):
             yield "reset", changed(found, "1'b0" if found[0] == "rst" else "1'b1")
 
 
-def differs(original, mutant, ports):
+def differs(original, mutant, ports, clocks=CLOCKS):
     """Say whether any port of the two ever differs, on random traffic with rare resets."""
     widths, outputs = ports.widths, ports.outputs
 
@@ -192,7 +192,7 @@ def differs(original, mutant, ports):
           reg clk = 0, rst = 1, load_taken = 0; reg [31:0] mood = 0, dice; integer n, k, place = 0; {inputs}
           {instance("a")} {instance("b")}
           initial begin
-            for (n = 0; n < {CLOCKS}; n = n + 1) begin
+            for (n = 0; n < {clocks}; n = n + 1) begin
               #1 if (n && ({tests})) begin $display("differs"); $finish; end
               {"load_taken = a_load_ready;" * bool(ports.load_words)}
               clk = 1; #1 clk = 0; dice = $random; {sides} {loading * bool(ports.load_words)}

@@ -2,8 +2,9 @@
 
     python benchmarks/proof.py sizes | examples | random [--designs N] | mutants [DESIGN ...] [--mutants N]
 
-Times are CPU seconds for the proof alone. A mutant that is proved is run beside the original under Icarus, and must
-never differ from it. The rare faults are those of tests/planted_faults.py.
+Times are CPU seconds for the proof alone. The rare faults are those of tests/planted_faults.py. A mutant that is proved
+is checked twice: it runs beside the original under Icarus, with packets if it takes them, and the search for a
+counterexample is tried on it. Each that is not refuted is listed, so that it can be read.
 """
 
 import argparse
@@ -22,14 +23,24 @@ from tapsmith.cli.specs.spec import read_spec
 from tapsmith.designer import Coefficients, least_squares, quantise
 from tapsmith.hdl import Filter, Hardware, to_verilog
 from tapsmith.hdl.text.verilog import ports_of
+from tapsmith.sim.proof.checker.contract import Contract, ratios_of
+from tapsmith.sim.proof.checker.netlist import Deadline, Unproved
+from tapsmith.sim.proof.checker.reader import read_verilog
+from tapsmith.sim.proof.untrusted.search import Search
+from tapsmith.sim.proof.untrusted.simulation import first_fault, replayed, testbench
 from tapsmith.sim.proof.verdict import prove_verilog
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
-from planted_faults import RARE_FAULTS  # noqa: E402
+from planted_faults import RARE_FAULTS, after_a_count  # noqa: E402
 from random_designs import random_filter  # noqa: E402
 
 VERDICTS = ("proved", "refuted", "open")
+KINDS = ("mutants", "rare faults")
+DESIGNS = mutation.DESIGNS | {
+    "dsp": mutation.subject(mutation.SLOPE, Hardware(multipliers="dsp")),
+    "polyphase": mutation.subject(mutation.lowpass(down=2), Hardware(multipliers="dsp", samples_per_clock=2)),
+}
 
 
 def texts(component):
@@ -90,39 +101,67 @@ def random_designs(options):
     print(dict(verdicts), f"median {sorted(times)[len(times) // 2]:.1f} s, longest {max(times):.0f} s")
 
 
+def is_refuted(verilog, manifest, seconds):
+    """Whether the search alone finds a fault that Icarus confirms."""
+    contract = Contract(manifest, ratios_of(manifest)[0])
+    try:
+        netlist = read_verilog(verilog, "dut", contract.clock)
+    except Unproved:
+        return False
+    if clocks := Search(netlist, contract, Deadline(seconds)).counterexample():
+        bench = testbench(contract, "dut", clocks, "a fault")
+        return bool(first_fault(contract, replayed(contract, verilog, bench, clocks, 600)))
+    return False
+
+
+def changed_lines(verilog, count, chance):
+    """Some of mutation.py's mutants, each with what was changed."""
+    lines = verilog.splitlines()
+    changes = [
+        (at, new)
+        for at, line, resets in mutation.statements(lines)
+        for _, new in mutation.mutations(line, resets, chance)
+    ]
+    for at, new in chance.sample(changes, min(count, len(changes))):
+        yield f"{lines[at].strip()} -> {new.strip()}", "\n".join([*lines[:at], new, *lines[at + 1 :]])
+
+
+def rare_faults(verilog):
+    """The count is one that a short search can reach."""
+    for fault in RARE_FAULTS:
+        yield fault.__name__, fault(verilog, 10) if fault is after_a_count else fault(verilog)
+
+
 def mutants(options):
-    row("design", *VERDICTS, "proved, but differs", "rare faults: " + ", ".join(VERDICTS))
-    mutation.CLOCKS = options.clocks
-    for name in options.names or mutation.DESIGNS:
-        component, chance = mutation.DESIGNS[name](), random.Random(f"{name} {options.first}")
-        (verilog, manifest), ports = texts(component), ports_of(component)
+    row("design", "hardware", *(f"{kind}: {', '.join(VERDICTS)}" for kind in KINDS), "proved, but differs")
+    totals = Counter()
+    for name in options.names or DESIGNS:
+        component, chance = DESIGNS[name](), random.Random(f"{name} {options.first}")
+        (verilog, manifest), ports, counts = texts(component), ports_of(component), Counter()
         proof, seconds = timed(verilog, manifest, options.seconds)
         if not proof.proved:
-            row(name, f"the original is {proof}")
+            row(name, component.architecture, f"the original is {proof}")
             continue
-        lines, verdicts, rare = verilog.splitlines(), Counter(), Counter()
-        # A mutant that needs much longer than the original has more states, and is left open.
-        limit = 3 * seconds + 2
-        changes = [
-            (at, new)
-            for at, line, resets in mutation.statements(lines)
-            for _, new in mutation.mutations(line, resets, chance)
-        ]
-        for at, new in chance.sample(changes, min(options.mutants, len(changes))):
-            mutant = "\n".join([*lines[:at], new, *lines[at + 1 :]])
-            verdicts[verdict := prove_verilog(mutant, manifest, limit).verdict] += 1
-            if verdict == "proved":
-                verdicts["differs"] += mutation.differs(verilog, mutant, ports)
-                print(f"proved in {name}:\n    {lines[at].strip()}\n    {new.strip()}", file=sys.stderr)
-        for fault in RARE_FAULTS if ports.is_axis and not ports.reset_is_low else ():
-            rare[verdict := prove_verilog(fault(verilog), manifest, limit).verdict] += 1
-            if verdict == "proved":
-                print(f"proved in {name}: {fault.__name__}", file=sys.stderr)
-        row(
-            name,
-            *(verdicts[each] for each in (*VERDICTS, "differs")),
-            ", ".join(str(rare[each]) for each in VERDICTS),
-        )
+        edits = changed_lines(verilog, options.mutants, chance), rare_faults(verilog)
+        for kind, own in zip(KINDS, edits, strict=True):
+            for what, mutant in own:
+                # A mutant that needs much longer than the original has more states, and would not be proved.
+                proof = prove_verilog(mutant, manifest, 2 * seconds + 0.5)
+                # That limit leaves the search little time, so it gets its own.
+                is_faulty = proof.verdict == "refuted" or is_refuted(mutant, manifest, options.search)
+                if proof.proved and (is_faulty or mutation.differs(verilog, mutant, ports, options.clocks)):
+                    counts["differs"] += 1
+                    what += ", BUT IT DIFFERS"
+                counts[kind, verdict := "refuted" if is_faulty and not proof.proved else proof.verdict] += 1
+                if verdict != "refuted":
+                    print(f"{name}: {what}\n    {proof}", file=sys.stderr)
+        row(name, component.architecture, *tally(counts))
+        totals += counts
+    row("all", "", *tally(totals))
+
+
+def tally(counts):
+    return *(", ".join(str(counts[kind, each]) for each in VERDICTS) for kind in KINDS), counts["differs"]
 
 
 def main():
@@ -135,8 +174,9 @@ def main():
     parser.add_argument("--seconds", type=float, default=600, help="the limit for one proof")
     parser.add_argument("--designs", type=int, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--mutants", type=int, default=24, help="for each design")
+    parser.add_argument("--mutants", type=int, default=8, help="for each design")
     parser.add_argument("--clocks", type=int, default=20_000, help="for which a proved mutant is simulated")
+    parser.add_argument("--search", type=float, default=4, help="the seconds to search in a mutant")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     parts[options.part](options)

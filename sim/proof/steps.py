@@ -10,7 +10,7 @@ from .checker.gates import Gates
 from .checker.netlist import Deadline, Netlist, Unproved
 from .matching import match_nodes
 from .untrusted.hints import ring_hints, seeds
-from .untrusted.order import variable_order
+from .untrusted.order import Registers
 
 
 def check_ports(netlist: Netlist, contract: Contract) -> None:
@@ -23,10 +23,11 @@ def check_ports(netlist: Netlist, contract: Contract) -> None:
 
 def check(gates: Gates, netlist: Netlist, contract: Contract, deadline: Deadline) -> list[str]:
     """Raises `Unproved`, or returns the nodes whose ranges were assumed."""
-    rings = ring_hints(netlist, contract, deadline)
-    monitor = Monitor(netlist, contract, rings)
-    control = Control(gates, monitor, variable_order(monitor), deadline)
-    control.explore(seeds(control))
+    monitor = Monitor(netlist, contract)
+    monitor.count_writes(ring_hints(monitor, deadline))
+    registers = Registers(monitor)
+    control = Control(gates, monitor, registers.order(), deadline)
+    control.explore(seeds(control, registers))
     Protocol(control).check()
     coefficients = Coefficients(control)
     dataflow = Dataflow(control, coefficients.stores)

@@ -78,6 +78,9 @@ class Gates:
             result &= each
         return result
 
+    def any(self, functions: Sequence[Function]) -> Function:
+        return ~self.all([~each for each in functions])
+
     def table(self, address: Vector, words: Sequence[int], width: int) -> Vector:
         """The word at an address. Any past the last is 0."""
         level = [self.constant(word, width) for word in words]

@@ -3,60 +3,92 @@
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, count, groupby, pairwise
 
-from ..checker.contract import Contract
 from ..checker.control.monitor import Monitor, RingHint
 from ..checker.control.states import Control, names_of
 from ..checker.gates import Function
-from ..checker.netlist import Deadline, Netlist, Word, cells_of, in_order
+from ..checker.netlist import Cell, Deadline, Netlist, Word, cells_of, in_order
+from .order import Registers
 from .simulation import Simulator
 
 _CLOCKS_UNTIMED = 1024
 
 
-def ring_hints(netlist: Netlist, contract: Contract, deadline: Deadline) -> list[RingHint]:
+def ring_hints(monitor: Monitor, deadline: Deadline) -> list[RingHint]:
     """The RAMs whose writes repeat from frame to frame, however slowly the inputs come."""
-    monitor = Monitor(netlist, contract)
+    netlist, contract = monitor.netlist, monitor.contract
     rams = [
         store
         for store in netlist.stores.values()
         if store.write and store.address and monitor.data.isdisjoint(cells_of(*store.write[:2]))
     ]
-    watched = [monitor.ends_frame, *(word for ram in rams for word in (ram.write or ())[:2])]
+    watched = [monitor.ends_frame, monitor.takes, *(word for ram in rams for word in (ram.write or ())[:2])]
     settled = monitor.frames_counted - contract.memory
-    # For each pace and each RAM, the addresses that are written in each frame.
-    runs: list[list[list[list[int]]]] = []
+    # For each RAM, the addresses that are written in each frame: at the full rate, and then at a slower one.
+    frames: list[list[list[int]]] = [[] for _ in rams]
+    enables: list[list[int]] = [[] for _ in range(1 + len(rams))]
     for pause in (0, 3) if rams else ():
-        frames: list[list[list[int]]] = [[[]] for _ in rams]
-        runs.append(frames)
-        for ends_frame, *ports in _run(monitor, watched, deadline, pause):
-            for own, is_written, address in zip(frames, ports[::2], ports[1::2], strict=True):
-                own[-1] += [address] * is_written
-                own += [[]] * ends_frame
-            if len(frames[0]) > settled + 2:
+        own: list[list[list[int]]] = [[[]] for _ in rams]
+        for ends_frame, takes, *ports in _run(monitor, watched, deadline, pause):
+            for each, is_written, address in zip(own, ports[::2], ports[1::2], strict=True):
+                each[-1] += [address] * is_written
+                each += [[]] * ends_frame
+            for levels, level in zip(enables, (takes, *ports[::2]), strict=True):
+                levels.append(level)
+            if len(own[0]) > settled + 2:
                 break
-    hints = []
-    for ram, *paces in zip(rams, *runs, strict=True):
+        frames = [before + each[settled:-1] for before, each in zip(frames, own, strict=True)]
+    hints, counted = [], {tuple(enables[0]): monitor.takes}
+    for ram, written, levels in zip(rams, frames, enables[1:], strict=True):
         assert ram.write
-        address, counts = ram.write[1], {len(frame) for frames in paces for frame in frames[settled:-1]}
-        if len(counts) == 1 and (writes := counts.pop()):
+        if len(written) == 4 and len(set(map(len, written))) == 1 and written[0]:
+            # RAMs that are written together share a count.
+            enable = ram.write[0]
+            if not any(levels[: enables[0].index(1) + 1]):
+                # A reset can leave a write on its way, which is none of the ring's.
+                enable = Cell("and", 1, (enable, Cell("not", 1, (monitor.is_fresh,)).bits)).bits
+            enable = counted.setdefault(tuple(levels), enable)
             # Bits from another cell choose between several rings in one RAM.
-            bits = len([*next(groupby(cell for cell, _ in address))[1]])
-            hints.append(RingHint(ram, writes, (paces[0][-2][0] - paces[0][-3][0]) % (1 << bits), bits))
+            bits = len([*next(groupby(cell for cell, _ in ram.write[1]))[1]])
+            stride = (written[1][0] - written[0][0]) % (1 << bits)
+            hints.append(RingHint(ram, enable, len(written[0]), stride, bits))
     return hints
 
 
-def seeds(control: Control) -> Function:
-    """The state after each input of one run, until it repeats. Counting up to those one clock at a time is slow."""
+def seeds(control: Control, registers: Registers) -> Function:
+    """States that the control reaches, or nearly. To come to them all from a reset would take many steps."""
     gates, monitor, names = control.gates, control.monitor, names_of(*control.registers)
     state = tuple(bit for cell in control.registers for bit in cell.bits)
-    found, seen, has_taken = gates.false, set(), 0
+    found, has_taken = gates.false, 0
+    # The state after each input of one run, until it repeats.
     for takes, value in _run(monitor, [monitor.takes, state], control.deadline):
         if has_taken:
-            if value in seen:
+            fresh = gates.bdd.cube({name: bool(value >> place & 1) for place, name in enumerate(names)})
+            if fresh <= found:
                 break
-            seen.add(value)
-            found |= gates.bdd.cube({name: bool(value >> place & 1) for place, name in enumerate(names)})
+            found |= fresh
         has_taken = takes
+    found = gates.bdd.exist(control.relation.forgotten, found)
+    return _with_packets(control, registers, found) if registers.packet else found
+
+
+def _with_packets(control: Control, registers: Registers, found: Function) -> Function:
+    """A packet's count has no bearing on the pointers, so it is found apart from them, and then goes with any."""
+    gates, monitor = control.gates, control.monitor
+    ports = (monitor.port(role) for role in ("out_valid", "out_load_error"))
+    core = control.relation_for(
+        bit
+        for word in (*ports, monitor.takes, monitor.erred, *(cell.bits for cell in registers.packet))
+        for bit in control.word(word)
+    )
+    reached, count = (
+        core.closure(gates.bdd.exist(core.forgotten, found), gates.true, gates.false),
+        names_of(*registers.packet),
+    )
+    fresh, found = found, gates.false
+    while (fresh := gates.bdd.exist(count, fresh) & reached & ~found) != gates.false:
+        control.deadline.check("finding the states of the control")
+        found |= fresh
+        fresh = control.relation.after(fresh)
     return found
 
 

@@ -5,48 +5,69 @@ from collections.abc import Iterable
 from ..checker.control.monitor import Monitor
 from ..checker.netlist import CONSTANT, Bit, Cell, Word, cells_of, logic_of
 
+_MOST_PLACE_BITS = 24
 
-def variable_order(monitor: Monitor) -> list[Bit]:
-    """Registers go by their place in the pipeline. Pointers, which differ by offsets, go last and by weight."""
-    netlist = monitor.netlist
-    reads = {
-        cell: _leaves(store.next)
-        for cell, store in netlist.stores.items()
-        if cell not in monitor.data and not store.depth
-    }
-    inputs = [cell for cell in netlist.inputs.values() if cell not in monitor.data]
-    stages = dict.fromkeys(_leaves(monitor.takes + monitor.loads), 0)
-    stages.pop(cells_of(monitor.port("in_reset"))[0], None)
-    for cell in (found := [cell for cell in stages if cell.op == "input"]):
-        for reader in (reader for reader in reads if cell in reads[reader] and reader not in found):
-            stages.setdefault(reader, stages[cell] + 1)
-            found.append(reader)
-    # A count of what is in the pipeline goes after all of it.
-    ranks = {
-        cell: stages.get(cell, 0) and max(stages.get(each, 0) for each in reads[cell] if each is not cell) + 1
-        for cell in reads
-    }
-    ranks |= dict.fromkeys(cells_of(monitor.phase), -1) | dict.fromkeys(cells_of(monitor.backlog), len(reads))
-    counters = [
-        cell for cell in reads if cell.width > 1 and cell in reads[cell] and _adds(netlist.stores[cell].next)
-    ]
-    rams = [cell for cell in netlist.cells if cell.memory and cell.memory.write]
-    addresses = [
-        cell for ram in rams if ram.memory and ram.memory.write for cell in _leaves(ram.memory.write[1])
-    ]
-    addresses += [cell for ram in rams for cell in _leaves(ram.args[0]) if cell in counters]
-    is_load = cells_of(monitor.port("in_load_last"))[0] if monitor.contract.words else None
-    packet = [cell for cell in counters if is_load in reads[cell] and cell.width >= len(monitor.loaded) - 1]
-    pointers = [cell for cell in reads if cell in addresses and cell.width > 1 and cell not in packet]
-    pointers += cells_of(monitor.frames, *monitor.bases.values())
-    others = sorted(
-        (cell for cell in reads if cell not in pointers + packet), key=lambda cell: (ranks[cell], -cell.width)
-    )
-    bits = [bit for cell in (*inputs, *others) for bit in reversed(cell.bits)]
-    rigid = [Cell("address", 32, name=f"monitor {name}") for name in ("address", "source", "word")]
-    if packet:
-        return bits + _by_weight(pointers) + _by_weight([*packet, *rigid])
-    return bits + _by_weight([*pointers, monitor.address])
+
+class Registers:
+    """The control's registers. `packet` has those that count a packet's words, and `pointers` those of the RAMs."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, netlist = monitor, monitor.netlist
+        stores = {
+            cell: store
+            for cell, store in netlist.stores.items()
+            if cell not in monitor.data and not store.depth
+        }
+        self.reads = reads = {cell: _leaves(store.next) for cell, store in stores.items()}
+        wide = [cell for cell in reads if cell.width > 1]
+        counters = [cell for cell in wide if cell in reads[cell] and _adds(stores[cell].next)]
+        lasts = cells_of(monitor.port("in_load_last")) if monitor.contract.words else []
+        self.packet = [
+            cell
+            for cell in counters
+            for last in lasts
+            if last in reads[cell] and cell.width + 1 >= len(monitor.loaded)
+        ]
+        addresses = cells_of(monitor.frames, *monitor.bases.values())
+        for cell in netlist.cells:
+            if cell.memory and cell.memory.write:
+                addresses += _leaves(cell.memory.write[1]) + [
+                    each for each in _leaves(cell.args[0]) if each in counters
+                ]
+        self.pointers = [cell for cell in wide if cell in addresses and cell not in self.packet]
+
+    def order(self) -> list[Bit]:
+        """Registers go by their place in the pipeline. Pointers, which differ by offsets, go last and by weight."""
+        monitor, reads, stages = self.monitor, self.reads, self._stages()
+
+        def rank(cell: Cell) -> tuple[int, ...]:
+            # A count of what is in the pipeline goes after all of it.
+            latest = max((stages.get(each, 0) for each in reads[cell] if each is not cell), default=0)
+            end = (cell.bits == monitor.backlog) - (cell.bits == monitor.phase)
+            return end, stages.get(cell, 0) and latest + 1, stages.get(cell, 0), -cell.width
+
+        inputs = [cell for cell in monitor.netlist.inputs.values() if cell not in monitor.data]
+        others = sorted((cell for cell in reads if cell not in self.pointers + self.packet), key=rank)
+        bits = [bit for cell in (*inputs, *others) for bit in reversed(cell.bits)]
+        if not monitor.contract.words:
+            return bits + _by_weight([*self.pointers, monitor.address])
+        places = [
+            Cell("address", _MOST_PLACE_BITS, name=f"monitor {name}")
+            for name in ("address", "source", "word")
+        ]
+        return bits + _by_weight(self.pointers) + _by_weight([*self.packet, *places])
+
+    def _stages(self) -> dict[Cell, int]:
+        """The fewest clocks from a word's arrival to each register. Those that decide whether it is taken are at 0."""
+        monitor = self.monitor
+        stages = dict.fromkeys(_leaves(monitor.takes + monitor.loads), 0)
+        found = [cell for cell in stages if cell.op == "input" and cell not in _leaves(monitor.in_reset)]
+        for cell in found:
+            for reader in self.reads:
+                if cell in self.reads[reader] and reader not in found:
+                    stages.setdefault(reader, stages[cell] + 1)
+                    found.append(reader)
+        return stages
 
 
 def _leaves(word: Word) -> list[Cell]:

@@ -99,33 +99,30 @@ class Coefficients:
         self._word = gates.variables([f"monitor word[{index}]" for index in range(len(loaded))])
         self._as_source = dict(zip(self._place_names, source, strict=True))
         self._all_but_word = [*control.following, *control.inputs, *self._place_names]
-        self._copies, self._is_store, built = gates.false, gates.false, gates.false
+        loads, ends, completes = map(control.flag, (monitor.loads, monitor.ends_packet, monitor.completes))
+        sources = {cell: self._place_of(control.netlist.stores[cell].next) for cell in self.stores}
+        # The strobes on the way to out_valid tell how far each recent input has gone.
+        read = [loads, ends, completes, control.takes, control.flag(monitor.port("out_valid")), *loaded]
+        self._relation = relation = control.relation_for(
+            [*read, *(bit for each in sources.values() for bit in each)]
+        )
+        reached, usual, power_up, self._run_starts = (
+            gates.bdd.exist(relation.forgotten, each)
+            for each in (control.reached, control.usual, control.power_up, control.start)
+        )
+        copies, self._is_store, built = [], gates.false, gates.false
         for cell, first in self.stores.items():
             store = control.netlist.stores[cell]
             is_here = gates.holds(self._place[len(store.address) :], first >> len(store.address))
-            self._copies |= is_here & gates.equal(source, self._place_of(store.next))
+            copies.append(is_here & gates.equal(source, sources[cell]))
             self._is_store |= is_here
             at: dict[int, Function] = {}
             for address, value in store.initial.items():
                 at[value] = at.get(value, gates.false) | gates.holds(self._place, first + address)
             for index, word in enumerate(words):
                 built |= at.get(word % (1 << cell.width), gates.false) & gates.holds(self._word, index)
-        loads, ends, completes = map(control.flag, (monitor.loads, monitor.ends_packet, monitor.completes))
-        self._relation = relation = control.relation_for(
-            [
-                self._copies,
-                loads,
-                ends,
-                completes,
-                control.takes,
-                control.flag(monitor.port("out_valid")),
-                *loaded,
-            ]
-        )
-        reached, power_up, self._run_starts = (
-            gates.bdd.exist(relation.forgotten, each)
-            for each in (control.reached, control.power_up, control.start)
-        )
+        # Where addresses can be arbitrary, one relation for all the stores would be too large.
+        self._copies = [(usual, [gates.any([usual & each for each in copies])]), (reached & ~usual, copies)]
         self._nowhere = reached & ~self._is_store
         # No place holds a word of a packet that has not begun.
         off_port = self._nowhere & ~(gates.holds(self._place, 0) & loads & gates.equal(loaded, self._word))
@@ -152,5 +149,8 @@ class Coefficients:
         return doubts
 
     def _after(self, steps: Function) -> Function:
-        moved = self.gates.bdd.let(self._as_source, steps)
-        return self._relation.after(cudd.and_exists(moved, self._copies, self._source_names))
+        moved, found = self.gates.bdd.let(self._as_source, steps), self.gates.false
+        for states, copies in self._copies:
+            for each in copies if (part := moved & states) != self.gates.false else ():
+                found |= self._relation.after(cudd.and_exists(part, each, self._source_names))
+        return found

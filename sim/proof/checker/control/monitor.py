@@ -11,9 +11,13 @@ DATA_ROLES = ("in_data", "in_last", "in_user", "in_load_data")
 
 
 class RingHint(NamedTuple):
-    """A guess that a RAM has `writes` in each frame, and that the low `bits` of their addresses move by `stride`."""
+    """A guess that a RAM is written when `enable` is high, `writes` times a frame.
+
+    The low `bits` of those addresses would move by `stride` from one frame to the next.
+    """
 
     ram: Store
+    enable: Word
     writes: int
     stride: int
     bits: int
@@ -36,13 +40,13 @@ def data_cells(netlist: Netlist, contract: Contract) -> set[Cell]:
 
 
 class Monitor:
-    """`netlist` is the module's with these registers, and `signals` are the words here that it must give.
+    """`netlist` is the module's with these registers.
 
     `phase` and `frames` count the input words, and `backlog` the outputs that are owed. `loaded` counts the words of a
     packet. For each ring, `written` is its writes less those of the whole frames, and `base` is those frames' strides.
     """
 
-    def __init__(self, netlist: Netlist, contract: Contract, rings: Iterable[RingHint] = ()) -> None:
+    def __init__(self, netlist: Netlist, contract: Contract) -> None:
         self.contract, self.data = contract, data_cells(netlist, contract)
         self.netlist = Netlist(netlist.inputs, netlist.outputs, dict(netlist.stores), list(netlist.cells))
         self.registers: list[Cell] = []
@@ -51,26 +55,24 @@ class Monitor:
         self.in_reset = _not(self.port("in_reset")) if contract.reset_is_low else self.port("in_reset")
         self._count_samples()
         self._count_words()
-        self.written: dict[tuple[Word, int], Word] = {}
+        self.rings: list[RingHint] = []
+        self.written: dict[tuple[Word, int], Word] = {(self.takes, contract.frame): (*self.phase, ZERO, ZERO)}
         self.bases: dict[int, Word] = {}
-        self.rings = sorted(rings, key=lambda ring: -ring.bits)
-        for ring in self.rings:
-            self._count_writes(ring)
-        roots = [*self.registers, *cells_of(*self.signals)]
-        every = in_order([*netlist.cells, *roots], self.netlist.sources, loops=True)
-        self.netlist.cells = in_order(every, lambda cell: cells_of(*cell.args), loops=False)
+        self._list_cells()
 
-    @property
-    def signals(self) -> list[Word]:
-        return [
-            self.in_reset,
-            self.may_take,
-            self.takes,
-            self.ends_frame,
-            self.loads,
-            self.ends_packet,
-            self.completes,
-        ]
+    def count_writes(self, rings: Iterable[RingHint]) -> None:
+        self.rings = sorted(rings, key=lambda ring: -ring.bits)
+        for _, enable, writes, stride, bits in self.rings:
+            if (self.control(enable), writes) not in self.written:
+                most = writes * (self.frames_counted - self.contract.memory + 1)
+                self.written[enable, writes] = count = self._register(
+                    f"written {len(self.written)}", 4 * most
+                )
+                self._load(count, _plus(self.ends_frame, _plus(enable, count, 1), -writes))
+            if stride not in self.bases:
+                self.bases[stride] = base = self._register(f"base {stride}", (1 << bits) - 1)
+                self._load(base, _plus(self.ends_frame, base, stride))
+        self._list_cells()
 
     def port(self, role: str) -> Word:
         name = self.contract.ports[role][0]
@@ -98,6 +100,7 @@ class Monitor:
         self.may_take = self.port("in_ready") if contract.is_axis else _holds(wait, 0)
         self.takes = _op("and", offers, self.may_take)
         self.ends_frame = _op("and", self.takes, _holds(phase, contract.frame - 1))
+        self.is_fresh = _holds(phase + frames, 0)
         leaves = _op("and", self.port("out_valid"), self.port("out_ready") if contract.is_axis else (ONE,))
         self._load(phase, _set(self.ends_frame, _plus(self.takes, phase, 1), 0))
         self._load(
@@ -127,15 +130,10 @@ class Monitor:
         self._load(self.loaded, _set(self.ends_packet, _plus(counts, self.loaded, 1), 0))
         self._load(self.erred, _op("and", self.ends_packet, _not(self.completes)))
 
-    def _count_writes(self, ring: RingHint) -> None:
-        assert ring.ram.write
-        if (key := (self.control(ring.ram.write[0]), ring.writes)) not in self.written:
-            most = ring.writes * (self.frames_counted - self.contract.memory + 1)
-            self.written[key] = count = self._register(f"written {len(self.written)}", 4 * most)
-            self._load(count, _plus(self.ends_frame, _plus(key[0], count, 1), -ring.writes))
-        if ring.stride not in self.bases:
-            self.bases[ring.stride] = base = self._register(f"base {ring.stride}", (1 << ring.bits) - 1)
-            self._load(base, _plus(self.ends_frame, base, ring.stride))
+    def _list_cells(self) -> None:
+        flags = cells_of(self.in_reset, self.may_take, self.ends_frame, self.completes, self.is_fresh)
+        every = in_order([*self.netlist.cells, *self.registers, *flags], self.netlist.sources, loops=True)
+        self.netlist.cells = in_order(every, lambda cell: cells_of(*cell.args), loops=False)
 
     def _register(self, name: str, top: int) -> Word:
         if not top:

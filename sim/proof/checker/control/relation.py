@@ -46,6 +46,7 @@ class Relation:
         # Each variable is dropped after the last part that reads it.
         last = dict.fromkeys((*following, *inputs), 0)
         last |= {name: index for index, part in enumerate(parts) for name in part.support if name in last}
+        self._primed_in = [part.support & self._unprimed.keys() for part in parts]
         self._spent = [{name for name in last if last[name] == index} for index in range(len(parts))]
 
     def after(self, steps: Function) -> Function:
@@ -54,19 +55,24 @@ class Relation:
             steps = cudd.and_exists(steps, part, spent)
         return self.gates.bdd.let(self._unprimed, steps)
 
-    def closure(self, states: Function, allowed: Function, doing: str) -> Function:
-        """These states, and all that any number of the allowed steps lead to."""
-        fresh = states
-        while fresh != self.gates.false:
-            self.deadline.check(doing)
-            fresh = self.after(fresh & allowed) & ~states
-            states |= fresh
-        return states
+    def closure(self, states: Function, allowed: Function, closed: Function) -> Function:
+        """These states and all that the allowed steps lead to, with some that lead to no others."""
+        while (states := states & ~closed) != self.gates.false:
+            self.deadline.check("finding the states of the control")
+            states, closed = self.after(states & allowed), closed | states
+        return closed
 
-    def among(self, steps: Function) -> Function:
+    def joined(self, steps: Function) -> Function:
         """The relation in one piece, for these steps alone."""
         return self.gates.all([steps, *self._parts])
 
-    def before(self, states: Function, among: Function) -> Function:
-        """The steps that lead to these states, given what `among` made."""
-        return cudd.and_exists(self.gates.bdd.let(self.primed, states), among, self._unprimed)
+    def before(self, states: Function, joined: Function) -> Function:
+        """The steps that lead to these states, by a relation in one piece."""
+        return cudd.and_exists(self.gates.bdd.let(self.primed, states), joined, self._unprimed)
+
+    def before_among(self, states: Function, steps: Function) -> Function:
+        """Those of the steps that lead to these states. It is slower, but needs no relation in one piece."""
+        steps &= self.gates.bdd.let(self.primed, states)
+        for part, primed in zip(self._parts, self._primed_in, strict=True):
+            steps = cudd.and_exists(steps, part, primed)
+        return steps

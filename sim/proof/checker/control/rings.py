@@ -22,13 +22,14 @@ class Ring:
         assert hint.ram.write
         self.control, self.gates, self.hint = control, control.gates, hint
         (enable, address, self.data), monitor = hint.ram.write, control.monitor
-        self._count = control.word(monitor.written[enable, hint.writes])
+        self._count = control.word(monitor.written[hint.enable, hint.writes])
         self._base = control.word(monitor.bases[hint.stride])[: hint.bits]
         self._offsets: dict[object, Vector] = {}
         running = control.reached & ~control.in_reset
+        counted, is_written = control.flag(hint.enable), control.flag(enable)
         self.steps: dict[int, dict[int, Function]] = {}
         places = set()
-        for count, steps in self._by_count(running & control.flag(enable)):
+        for count, steps in self._by_count(running & counted):
             lead, number = divmod(count, hint.writes)
             self.steps.setdefault(number, {})[lead] = steps
             cases = self.gates.cases(self._offset(control.word(address)), steps)
@@ -36,9 +37,14 @@ class Ring:
         self._at: dict[int, list[int]] = {}
         for number, place in places:
             self._at.setdefault(place, []).append(number)
-        # A count that stays within half its range cannot have wrapped, since no step moves it by more than a quarter.
-        is_bounded = running & ~self._count[-1].equiv(self._count[-2]) == self.gates.false
-        self.is_regular = is_bounded and sorted(number for number, _ in places) == list(range(hint.writes))
+        # A count within half its range cannot have wrapped, since no step moves it by more than a quarter.
+        is_right = self._count[-1].equiv(self._count[-2])
+        # A write that a reset has cut off may go uncounted, if it comes before all the others.
+        is_first = control.flag(monitor.is_fresh) & self.gates.holds(self._count, 0)
+        is_right &= counted.equiv(is_written) | (is_first & is_written)
+        self.is_regular = running <= is_right and sorted(number for number, _ in places) == list(
+            range(hint.writes)
+        )
 
     def writers(self, address: Vector, steps: Function) -> Iterator[tuple[int, int]]:
         """Each write whose word these steps can read at an address, with the earliest frame in which they do."""

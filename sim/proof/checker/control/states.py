@@ -1,7 +1,6 @@
 """Every state that the control can reach. Control is all that the samples cannot affect."""
 
 from collections.abc import Iterable
-from functools import cached_property
 
 from ..gates import Function, Gates, Vector
 from ..netlist import CONSTANT, Bit, Cell, Deadline, Unproved, Word, cells_of
@@ -63,7 +62,10 @@ class Control:
 
     def before(self, states: Function) -> Function:
         """The steps, from reachable states and with no reset, that lead to these states."""
-        return self.relation.before(states, self._running)
+        steps = self.relation.before(states, self._joined)
+        if (early := states & self._after_unusual) != self.gates.false:
+            steps |= self.relation.before_among(early, self._unusual)
+        return steps
 
     def states_of(self, steps: Function) -> Function:
         return self.gates.bdd.exist(self.inputs, steps)
@@ -82,17 +84,26 @@ class Control:
             if contract.ratio < greatest:
                 resets, power_up = resets & ~gates.less(ratio, port), gates.false
         self.power_up, seeds = (gates.bdd.exist(relation.forgotten, each) for each in (power_up, seeds))
-        doing = "finding the states of the control"
         if contract.words:
-            self.reached = relation.closure(self.power_up | seeds, gates.true, doing)
+            usual = relation.closure(seeds, gates.true, gates.false)
+            self.reached = relation.closure(self.power_up, gates.true, usual)
             self.start = self.power_up | relation.after(self.reached & resets)
         else:
-            self.start = self.power_up | relation.after(resets)
-            self.reached = relation.closure(self.start | seeds, ~self.in_reset, doing)
-
-    @cached_property
-    def _running(self) -> Function:
-        return self.relation.among(self.reached & ~self.in_reset)
+            # Any bit that a reset does not set from the ports alone can be anything.
+            level = {name: resets <= gates.bdd.var(name) for name in self.in_reset.support}
+            cleared = {name: gates.bdd.let(level, self.following[name]) for name in relation.primed}
+            cleared = {name: bit for name, bit in cleared.items() if bit.support <= set(self.inputs)}
+            bits = [gates.bdd.var(name).equiv(bit) for name, bit in cleared.items()]
+            self.start = self.power_up | self.states_of(gates.all([resets, *bits]))
+            usual = relation.closure(seeds, ~self.in_reset, gates.false)
+            self.reached = relation.closure(self.start, ~self.in_reset, usual)
+        # Steps from the arbitrary words that a run may start with would swell the relation in one piece.
+        self._joined, self._unusual = (
+            relation.joined(usual & ~self.in_reset),
+            self.reached & ~usual & ~self.in_reset,
+        )
+        self.usual = usual
+        self._after_unusual = relation.after(self._unusual)
 
     def _built(self, cell: Cell) -> Vector:
         if cell.op == "unknown":

@@ -5,12 +5,14 @@ from itertools import accumulate, count, groupby, pairwise
 
 from ..checker.control.monitor import Monitor, RingHint
 from ..checker.control.states import Control, names_of
-from ..checker.gates import Function
+from ..checker.gates import Function, Gates
 from ..checker.netlist import Cell, Deadline, Netlist, Word, cells_of, in_order
 from .order import Registers
 from .simulation import Simulator
 
 _CLOCKS_UNTIMED = 1024
+# Searching for a better order of the variables pays once the states of one run take this many nodes.
+_SIFTED_NODES = 20_000
 
 
 def ring_hints(monitor: Monitor, deadline: Deadline) -> list[RingHint]:
@@ -68,7 +70,17 @@ def seeds(control: Control, registers: Registers) -> Function:
             found |= fresh
         has_taken = takes
     found = gates.bdd.exist(control.relation.forgotten, found)
-    return _with_packets(control, registers, found) if registers.packet else found
+    if registers.packet:
+        return _with_packets(control, registers, found)
+    for name in control.relation.primed:
+        gates.bdd.group({name: 2})
+    return _sifted(gates, control.relation.closure(_sifted(gates, found), ~control.in_reset, gates.false))
+
+
+def _sifted(gates: Gates, states: Function) -> Function:
+    if len(states) > _SIFTED_NODES:
+        gates.bdd.reorder()
+    return states
 
 
 def _with_packets(control: Control, registers: Registers, found: Function) -> Function:

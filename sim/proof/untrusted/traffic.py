@@ -56,7 +56,14 @@ class Traffic:
             if not offers * wants:
                 length = min(length, 2 * step + 40)
             loads = chance.choice((0, 0, 0, 1, 1, 0.5, 0.1))
-            yield Spell(min(length, clocks), offers, wants, loads, 0, chance.random() < 0.5)
+            yield Spell(
+                min(length, clocks),
+                offers,
+                wants,
+                loads,
+                0.01 * bool(resets and loads),
+                chance.random() < 0.5,
+            )
             clocks -= length
             if resets and chance.random() < 0.3:
                 yield Spell(chance.choice((1, 1, 1, 2, 6)), 0.5, 0.5, 0.5, chance.choice((1, 1, 0.5)), True)
@@ -78,14 +85,17 @@ class Traffic:
                     else {}
                 )
                 clock, is_due = before | noise, contract.is_axis or monitor.is_free
-                clock["in_reset"] = int((draw() < spell.resets) != contract.reset_is_low)
+                has_ended = before.get("in_load_last") and before["in_load_valid"] and not monitor.packet
+                # A reset has the most to upset just after a packet.
+                resets = spell.resets * (30 if has_ended else 1)
+                clock["in_reset"] = int((draw() < resets) != contract.reset_is_low)
                 clock["in_valid"] = int(draw() < spell.offers and (is_due or spell.is_noisy))
                 if (clock["in_valid"] and is_due) or not spell.is_noisy:
                     clock |= sample
                 if contract.is_axis:
                     clock["out_ready"] = int(draw() < spell.wants)
                 if contract.words:
-                    if before["in_load_last"] and before["in_load_valid"] and not monitor.packet:
+                    if has_ended:
                         packet = script.packet if script.packet and draw() < 0.5 else self._packet()
                     clock["in_load_valid"] = int(draw() < spell.loads)
                     if clock["in_load_valid"]:

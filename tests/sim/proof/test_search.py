@@ -57,7 +57,8 @@ def test_right_hardware_has_no_counterexample(every_design):
         (r"bank_s1 <= newest_bank", "bank_s1 <= newest_bank ^ load_complete", "m_axis_tdata"),
         (r"(\bword0\w* = )[^;]*", r"\g<1>1", "m_axis_tdata"),
         # A reset must drop a half-sent packet, and keep the loaded set.
-        (r"load_number <= 2'd0", "", "reload_error"),
+        (r"load_number <= 2'd0", "", "reload_error|m_axis_tdata"),
+        (r"load_error <= 1'b0", "", "reload_error"),
         (r"(word2 <= spare_word2;.*\s+end\s+end)", r"\1 if (rst) word2 <= 128;", "m_axis_tdata"),
         # A new set must wait for a stall to end, and padding must be ignored.
         (r"(load_wanted = )[^;]*", r"\g<1>1'b1", "m_axis_tdata"),
@@ -73,7 +74,7 @@ def test_right_hardware_has_no_counterexample(every_design):
 )
 def test_a_fault_in_reloading_is_found(made, pattern, new, port):
     verilog, manifest = made("reloaded")
-    assert port_at_fault(edited(verilog, pattern, new), manifest) == port
+    assert port_at_fault(edited(verilog, pattern, new), manifest) in port.split("|")
 
 
 def test_one_misread_word_of_a_packet_is_refuted(made):

@@ -1,10 +1,12 @@
-"""Check the equations against the nodes, in each way of writing them until one serves."""
+"""Check the equations against the nodes, again if an integrator needs its input written another way."""
+
+from collections import Counter
 
 from .checker.arithmetic import Arithmetic
 from .checker.contract import Contract
 from .checker.dataflow import Equation, Stream
 from .checker.gates import Gates
-from .checker.netlist import Deadline, Unproved
+from .checker.netlist import Deadline
 from .checker.signals import Signals
 from .untrusted.guesses import Guesses, NeedsDifferences
 
@@ -20,19 +22,16 @@ def match_nodes(
     deadline: Deadline,
 ) -> list[str]:
     """Raises `Unproved`, or returns the nodes whose ranges were assumed."""
-    listed = [node.integrators for node in contract.nodes if contract.rates[node.stage].down > 1]
-    differences = least = contract.wraps + max(listed, default=0)
-    # Each way of writing the same words is as true as the others, but their rules cancel different terms.
-    ways = [(False, False), (True, False), *[(False, True)] * any(node.reach for node in contract.nodes)]
+    orders = Counter[int]()
+    for node in contract.nodes:
+        orders[node.terms[0][0]] += node.integrators * (contract.rates[node.stage].up == 1)
+    most = orders.total() + _MOST_UNLISTED
     while True:
-        joins, names_sums = ways[0]
-        signals = Signals(contract, differences, names_sums=names_sums)
+        signals = Signals(contract, orders)
         try:
-            Arithmetic(gates, equations, signals, deadline, joins=joins).check(outputs, Guesses(contract))
+            Arithmetic(gates, equations, signals, deadline).check(outputs, Guesses(contract))
             return list(signals.assumed)
-        except NeedsDifferences:
-            if (differences := differences + 1) > least + _MOST_UNLISTED:
-                raise
-        except Unproved:
-            if not (ways := ways[1:]):
+        except NeedsDifferences as stop:
+            orders.update(stop.signals)
+            if not stop.signals or max(orders.values()) > most:
                 raise

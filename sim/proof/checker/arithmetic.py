@@ -6,15 +6,22 @@ No value is trusted: every equation is then checked.
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import networkx
 
+from .algebra.forms import FRAME, cone, number
+from .algebra.solver import follows
+from .algebra.values import LEVELS, Value, bits_of, delayed, forms_in, has_logic
+from .algebra.words import are_equal, difference, evaluate, joined
 from .dataflow import Equation, Stream, Tag
 from .gates import Gates
 from .netlist import CONSTANT, Cell, Deadline, Unproved, Word, logic_of
 from .rounding import Rounding
 from .signals import Signals
-from .words import LEVELS, Value, are_equal, bits_of, delayed, evaluate, form_of, has_logic
+
+# How many nodes back the solver is told what a name stands for.
+_DEEPEST = 4
 
 # Proposes values for some streams of a loop.
 Guesser = Callable[["Arithmetic", list[Stream]], dict[Stream, Value]]
@@ -27,12 +34,8 @@ class Arithmetic:
         equations: Iterable[Equation],
         signals: Signals,
         deadline: Deadline,
-        *,
-        joins: bool,
     ) -> None:
         contract = signals.contract
-        self.joins = joins
-        """Whether a word that is made of slices is taken as the bits of one form."""
         self.signals, self.algebra, self.deadline = signals, signals.algebra, deadline
         self._roles = {name: role for role, (name, _) in contract.ports.items()}
         self._rounding = Rounding(gates, signals, deadline)
@@ -96,13 +99,19 @@ class Arithmetic:
     def result(self, equation: Equation) -> Value:
         """The value of an equation's right side."""
         value = self._value(equation.word, self._cells(equation))
-        if has_logic(value) and value not in self._results:
-            self._results[value] = self._rounding.recognised(value)
-        elif value not in self._results:
-            word = self.signals.named(value)
-            joins = self.joins and len({source for source, _ in word}) > 1
-            self._results[value] = bits_of(form_of(self.algebra, word), len(word)) if joins else word
+        if value not in self._results:
+            self._results[value] = (
+                self._rounding.recognised(value) if has_logic(value) else self._named(value)
+            )
         return self._results[value]
+
+    def _named(self, value: Value) -> Value:
+        """The same word as bits of a name, if its slices make up a sum that has one."""
+        if self.algebra.has_names and len({source for source, _ in value}) > 1:
+            form = joined(self.algebra, value)
+            if (named := self.algebra.named(form, 1 << len(value))) is not form:
+                return bits_of(named, len(value))
+        return value
 
     def _cells(self, equation: Equation) -> dict[Cell, Value]:
         values: dict[Cell, Value] = {CONSTANT: ((LEVELS, 0), (LEVELS, 1))}
@@ -136,9 +145,40 @@ class Arithmetic:
 
     def _holds(self, equation: Equation) -> bool:
         until = None if equation.until == math.inf else int(equation.until)
-        if are_equal(self.algebra, self.result(equation), self.values[equation.stream], until):
+        found, wanted = self.result(equation), self.values[equation.stream]
+        if found == wanted:
             return True
-        # The stream's first equation is checked too, so it is enough to agree with that.
+        # Words that lie side by side are compared one by one.
+        starts = [
+            place for place, digit in enumerate(wanted) if place and not (digit[1] or digit[0] is LEVELS)
+        ]
+        pairs = [(found[start:end], wanted[start:end]) for start, end in pairwise([0, *starts, None])]
+        pairs = [pair for pair in pairs if not are_equal(self.algebra, *pair, until)]
+        return not pairs or self._agrees(equation, until) or all(self._solved(*pair, until) for pair in pairs)
+
+    def _solved(self, one: Value, other: Value, until: int | None) -> bool:
+        """Ask the solver whether two words are equal, telling it more and more of what their names stand for."""
+        kinds = self.algebra.kinds
+        if not has_logic(one + other):
+            one, other = bits_of(difference(self.algebra, one, other), len(one)), bits_of(number(0), len(one))
+        facts: dict[int, tuple[Value, Value]] = {}
+        for _ in range(_DEEPEST):
+            words = [one, other, *(word for fact in facts.values() for word in fact)]
+            forms = dict(forms_in(digit for word in words for digit in word))
+            count = len(facts)
+            for atom in cone(kinds, (atom for form in forms for atom in form.terms)):
+                if (sample := self.signals.definitions.get(atom % FRAME)) and atom not in facts:
+                    sample = sample.delayed(-(atom // FRAME))
+                    facts[atom] = bits_of(sample.result, sample.node.bits), sample.definition()
+            self.deadline.check("checking the arithmetic")
+            if follows(kinds, (one, other), facts.values(), until):
+                return True
+            if len(facts) == count:
+                break
+        return False
+
+    def _agrees(self, equation: Equation, until: int | None) -> bool:
+        """The stream's first equation is checked too, so it is enough to agree with that."""
         first = self.equations[equation.stream][0]
         if first is equation:
             return False

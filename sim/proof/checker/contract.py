@@ -5,10 +5,10 @@ Time is counted in frames. A frame is the fewest input words after which every s
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple, TypeVar
 
 from .netlist import Unproved
@@ -20,6 +20,8 @@ _ROUNDINGS: dict[str, Callable[[Fraction], int]] = {
     "half_even": round,
     "toward_zero": math.trunc,
 }
+
+_TRUNCATIONS = [{"adders", "cut", "offset", "error"}, {"cuts", "error"}]
 
 
 class Rate(NamedTuple):
@@ -39,6 +41,7 @@ class Node:
     shift: int
     rounding: str
     bits: int
+    """0 for a node inside a pruned CIC filter, which has no word to overflow. It has a range only if low < high."""
     low: int
     high: int
     overflow: str
@@ -51,7 +54,17 @@ class Node:
 
     @property
     def can_overflow(self) -> bool:
-        return self.low < -(1 << self.bits - 1) or self.high >= 1 << self.bits - 1
+        return self.bits > 0 and (self.low < -(1 << self.bits - 1) or self.high >= 1 << self.bits - 1)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The range of its word."""
+        if not self.can_overflow:
+            return self.low, self.high
+        half = 1 << self.bits - 1
+        return (
+            (-half, half - 1) if self.overflow == "wrap" else (max(self.low, -half), min(self.high, half - 1))
+        )
 
     def total(
         self,
@@ -118,6 +131,8 @@ class Contract:
         self.latency, self.interval = manifest["hardware"]["latency"], manifest["hardware"]["interval"]
         self.input_bits, self.wraps = manifest["input"]["bits"], manifest["input"]["wraps"]
         self.is_signed = manifest["input"]["signed"]
+        lowest = -self.is_signed << self.input_bits - 1
+        self.input_span: tuple[int, int] = lowest, lowest + (1 << self.input_bits) - 1
         self.rates = [Rate(*(stage["rate"][key] for key in Rate._fields)) for stage in manifest["stages"]]
         self.nodes = self._read_nodes()
         is_plain = len(self.rates) == 1 and not any(
@@ -273,7 +288,8 @@ class Contract:
 
     def addends(self, sample: Sample) -> list[tuple[Sample, int]]:
         """The samples in a node's sum, with their weights. The zeros of an upsampler are left out."""
-        terms = self._taps[sample.signal - 1]
+        node = self.nodes[sample.signal - 1]
+        terms = self._taps[sample.signal - 1][sample.number // self.channels % self.rates[node.stage].up]
         return [
             (read, weight) for source, delay, weight in terms for read in self.read(sample, source, delay)
         ]
@@ -290,6 +306,14 @@ class Contract:
             index = self._kept(index, node.stage - 1) if node.stage else index
         return [Sample(source, index, sample.path)]
 
+    def samples_read(self, signal: int) -> list[int]:
+        """The numbers of a signal's samples in frame 0. Of a stage's result, only those that the next stage takes."""
+        count = self.per_frame[signal]
+        stage = next((node.stage - 1 for node in self.nodes if node.first == signal), -1)
+        if stage < 0:
+            return [*range(count)]
+        return [self._kept(index, stage) for index in range(count // self.rates[stage].down)]
+
     def newest_input(self, sample: Sample) -> int:
         """The input word whose set a node's sample takes."""
         turn, channel = divmod(sample.number, self.channels)
@@ -300,8 +324,8 @@ class Contract:
         return int((turn * self.rates[stage].down + self.rates[stage].phase) * self.channels + channel)
 
     @cached_property
-    def _taps(self) -> list[list[tuple[int, int, int]]]:
-        """Each node's terms, with its integrators worked out."""
+    def _taps(self) -> list[list[list[tuple[int, int, int]]]]:
+        """Each node's terms in each phase of its upsampler, with its integrators worked out."""
         found = []
         for node in self.nodes:
             terms = list(node.terms)
@@ -312,26 +336,36 @@ class Contract:
                 terms = [
                     (source, delay, total := total + weights.get(delay, 0)) for delay in range(max(weights))
                 ]
-            found.append([term for term in terms if term[2]])
+            phases: list[list[tuple[int, int, int]]] = [[] for _ in range(self.rates[node.stage].up)]
+            for source, delay, weight in terms:
+                for phase in [phases[delay % len(phases)]] if source == node.first else phases:
+                    phase += [(source, delay, weight)] * bool(weight)
+            found.append(phases)
         return found
 
     def _read_nodes(self) -> list[Node]:
         nodes: list[Node] = []
+        added = 0
+        listed = iter(self.manifest["quantised"]["nodes"])
         for stage, fields in enumerate(self.manifest["stages"]):
             # The manifest's delays are at the whole filter's highest rate.
             lag, first = 1, len(nodes)
             for index, rate in enumerate(self.rates):
                 lag *= rate.down if index < stage else rate.up if index > stage else 1
-            for each in self.manifest["quantised"]["nodes"][first : first + fields["nodes"]]:
+            for each in islice(listed, fields["nodes"]):
                 # A field that this code does not know may change what the node means.
                 if unknown := each.keys() - {*Node.__annotations__, "fraction"}:
                     raise Unproved(
                         f"nodes with {' and '.join(sorted(unknown))} are not covered", each["name"]
                     )
+                if each["bits"] < 1:
+                    raise Unproved("it has no bits", each["name"])
                 truncation = each.get("truncation")
-                if truncation and truncation.keys() != {"adders", "cut", "offset", "error"}:
-                    raise Unproved("a pruned CIC filter is not covered", each["name"])
-                terms = tuple((source, delay // lag, weight) for source, delay, weight in each["terms"])
+                if truncation and truncation.keys() not in _TRUNCATIONS:
+                    raise Unproved("this kind of truncation is not covered", each["name"])
+                terms = tuple(
+                    (source + added, delay // lag, weight) for source, delay, weight in each["terms"]
+                )
                 if self.ratio is not None:
                     terms = self._at_ratio(terms, each, self.ratio)
                 known = {key: each[key] for key in ("name", "rounding", "bits", "low", "high", "overflow")}
@@ -349,6 +383,14 @@ class Contract:
                         loaded=tuple(map(tuple, each.get("loaded", ()))),
                     )
                 )
+                if truncation and "cuts" in truncation:
+                    if fields["nodes"] > 1 or self.ratio is not None:
+                        raise Unproved(
+                            "a pruned CIC filter must be a whole stage, at one ratio", each["name"]
+                        )
+                    span = nodes[-2].span if first else self.input_span
+                    nodes += _unpruned(nodes.pop(), self.rates[stage], span)
+                    added += len(nodes) - first - 1
         return nodes
 
     def _at_ratio(
@@ -361,6 +403,45 @@ class Contract:
         return tuple(
             (source, delay // max(up, down) * ratio, weight << scale) for source, delay, weight in terms
         )
+
+
+def _unpruned(node: Node, rate: Rate, span: tuple[int, int]) -> list[Node]:
+    """A pruned CIC filter as plain nodes: each integrator and each comb, after the cut of its input, and the constant.
+
+    Each counts in units of the last cut. `span` is the range of the input.
+    """
+    assert node.truncation
+    cuts, error, order = node.truncation["cuts"], node.truncation["error"], node.integrators
+    constant, length = node.terms[0][2], node.terms[-1][1] // max(order, 1)
+    combs = tuple(
+        (node.first, k * length, constant * (-1) ** k * math.comb(order, k)) for k in range(order + 1)
+    )
+    if (
+        node.terms != combs
+        or len(cuts) != 2 * order
+        or not (constant and length)
+        or length % rate.down
+        or rate.up > 1
+    ):
+        raise Unproved("it has cuts, but is not a CIC decimator", node.name)
+    plain = replace(node, integrators=0, truncation=None)
+    inner, done = replace(plain, shift=0, rounding="floor", bits=0, low=0, high=0), 0
+    nodes: list[Node] = []
+    for stage, cut in enumerate(cuts):
+        if cut > done:
+            nodes.append(replace(inner, terms=((node.first + len(nodes), 0, 1),), shift=cut - done))
+            done = cut
+        source = node.first + len(nodes)
+        past = (source + 1, 1, 1) if stage < order else (source, length, -1)
+        nodes.append(replace(inner, terms=((source, 0, 1), past)))
+    # The manifest bounds the sum twice: by its error, and by the node's range.
+    unit, slack = constant << done, (1 << node.shift) - 1
+    least, most = sorted(constant * end * length**order for end in span)
+    least = max(least + error["low"], (node.low << node.shift) - slack)
+    most = min(most + error["high"], (node.high << node.shift) + slack)
+    low, high = sorted((Fraction(least, unit), Fraction(most, unit)))
+    nodes[-1] = replace(nodes[-1], low=math.ceil(low), high=math.floor(high))
+    return [*nodes, replace(plain, terms=((node.first + len(nodes), 0, unit),))]
 
 
 def _signed_digits(value: int) -> Iterator[tuple[int, int]]:
@@ -377,7 +458,9 @@ def wrapped(value: int, bits: int) -> int:
 
 def rounded(node: Node, total: int) -> int:
     """A node's word, for a sum that is a number."""
-    value, half = _ROUNDINGS[node.rounding](Fraction(total, 1 << node.shift)), 1 << node.bits - 1
+    value, half = _ROUNDINGS[node.rounding](Fraction(total, 1 << node.shift)), 1 << node.bits >> 1
+    if not node.bits:
+        return value
     return wrapped(value, node.bits) if node.overflow == "wrap" else min(max(value, -half), half - 1)
 
 

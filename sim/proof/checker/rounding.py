@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from .algebra import Form, combine, pattern
+from .algebra.forms import Form, combine, pattern
+from .algebra.values import Digit, Logic, Value, bits_of, forms_in
 from .gates import Function, Gates, Vector
 from .netlist import Deadline
 from .signals import Rounded, Signals
-from .words import LEVELS, Digit, Logic, Value, bits_of
 
 # A bit of a form is the parity of these atoms, and of a constant.
 _Parity = tuple[tuple[int, ...], int]
@@ -22,24 +22,22 @@ class Rounding:
         for each in signals.rounded:
             deadline.check("reading the nodes")
             for form in self._sums(each.total, each.node.shift):
-                for digit in bits_of(form, _width(each)):
+                for digit in bits_of(form, each.width):
                     if atoms := self._parity(digit)[0]:
-                        key, frame = pattern(dict.fromkeys(atoms, 1))
+                        key, frame = pattern(atoms)
                         self._owners.setdefault(key, []).append((each, frame))
 
     def recognised(self, value: Value) -> Value:
         """The same word as bits of a node's sample, if it is shown to be that."""
         votes: Counter[tuple[Rounded, int]] = Counter()
-        for atoms in dict.fromkeys(self._parity(digit)[0] for digit in _inputs(value)):
+        for atoms in dict.fromkeys(self._parity(digit)[0] for digit in forms_in(value)):
             if atoms:
-                key, frame = pattern(dict.fromkeys(atoms, 1))
+                key, frame = pattern(atoms)
                 votes.update(
                     dict.fromkeys(((each, own - frame) for each, own in self._owners.get(key, ())), 1)
                 )
         for (each, delay), _ in votes.most_common(_MOST_TRIES):
-            if found := self._as_bits_of(
-                value, each._replace(total=each.total.delayed(delay), result=each.result.delayed(delay))
-            ):
+            if found := self._as_bits_of(value, each.delayed(delay)):
                 return found
         return value
 
@@ -53,8 +51,9 @@ class Rounding:
         return tuple(sorted(atom for atom, weight in form.terms.items() if weight % 2)), form.constant % 2
 
     def _as_bits_of(self, value: Value, sample: Rounded) -> Value | None:
-        gates, node, width = self.gates, sample.node, _width(sample)
-        known: dict[tuple[int, ...], Function] = {(): gates.false}
+        gates, node, width = self.gates, sample.node, sample.width
+        # By its greatest atom: a set of atoms, and the function for the parity of their sum.
+        known: dict[int, tuple[set[int], Function]] = {}
         done: dict[Logic, Vector] = {}
 
         def function(digit: Digit, otherwise: Function | None = None) -> Function:
@@ -64,11 +63,14 @@ class Rounding:
                     self.deadline.check("comparing the rounding", node.name)
                     done[source] = gates.operate(source.op, [list(map(function, arg)) for arg in source.args])
                 return done[source][index]
-            atoms, flips = self._parity(digit)
-            if atoms not in known:
-                fresh = gates.variable(f"bit {len(known)}") if otherwise is None else otherwise
-                known[atoms] = ~fresh if flips else fresh
-            return ~known[atoms] if flips else known[atoms]
+            odd, flips = self._parity(digit)
+            atoms, found = set(odd), gates.true if flips else gates.false
+            while atoms:
+                if (last := max(atoms)) not in known:
+                    fresh = gates.variable(f"bit {len(known)}") if otherwise is None else otherwise
+                    known[last] = atoms, ~fresh.equiv(found)
+                atoms, found = atoms ^ known[last][0], ~found.equiv(known[last][1])
+            return found
 
         # Logic may read the sum, or the sum plus a half. Only sums within their range matter.
         plain, raised = (bits_of(form, width) for form in self._sums(sample.total, node.shift))
@@ -78,7 +80,7 @@ class Rounding:
         possible &= ~self._is_below(total, int(sample.total.low)) & self._is_below(
             total, int(sample.total.high) + 1
         )
-        wanted = self._finished(sample, total, up)
+        wanted = list(map(function, sample.definition()))
         choices = [(sample.result, wanted), (sample.result.inverted(), [~bit for bit in wanted])]
         found = [function(digit) & possible for digit in value]
         for form, bits in choices:
@@ -93,40 +95,3 @@ class Rounding:
         return self.gates.less(
             [*word[:-1], ~word[-1]], self.gates.constant(limit + (1 << len(word) - 1), len(word))
         )
-
-    def _finished(self, sample: Rounded, total: Vector, up: Vector) -> Vector:
-        """The node's word, by the definitions of its rounding and its overflow."""
-        gates, node = self.gates, sample.node
-        dropped, down = total[: node.shift], total[node.shift :]
-        rises = gates.false
-        if node.shift and node.rounding != "floor":
-            is_tie = gates.holds(dropped, 1 << node.shift - 1)
-            rises = {
-                "half_up": dropped[-1],
-                "half_even": dropped[-1] & (~is_tie | down[0]),
-                "toward_zero": total[-1] & ~gates.holds(dropped, 0),
-            }[node.rounding]
-        rounded = gates.add(down, gates.constant(0, len(down)), rises)
-        word, half = rounded[: node.bits], 1 << node.bits - 1
-        if node.overflow == "saturate":
-            word = gates.mux(self._is_below(rounded, -half), word, gates.constant(-half, node.bits))
-            word = gates.mux(self._is_below(rounded, half), gates.constant(half - 1, node.bits), word)
-        return word
-
-
-def _width(sample: Rounded) -> int:
-    """Bits that hold the sum and the node's word, with room to round."""
-    node = sample.node
-    return (
-        max(int(sample.total.high).bit_length(), int(sample.total.low).bit_length(), node.bits + node.shift)
-        + 2
-    )
-
-
-def _inputs(value: Value) -> list[Digit]:
-    found, seen = list(value), set()
-    for source, _ in found:
-        if isinstance(source, Logic) and source not in seen:
-            seen.add(source)
-            found += [digit for arg in source.args for digit in arg]
-    return [digit for digit in found if isinstance(digit[0], Form) and digit[0] is not LEVELS]

@@ -1,61 +1,94 @@
 """The nodes in the algebra: a form for each sample of each signal."""
 
-import math
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from .algebra import FRAME, Algebra, Form, combine, number, pattern, summed
+from .algebra.forms import FRAME, UNBOUNDED, Form, Span, combine, number, pattern
+from .algebra.rules import Algebra
+from .algebra.values import Logic, Value, bits_of
 from .contract import Contract, Node, Sample, rounded
 from .netlist import Unproved
-from .words import Value, bits_of, form_of
 
 
 class Rounded(NamedTuple):
-    """A sample that logic must make: the `result` of rounding and limiting `total` as its node says."""
+    """A sample: the `result` of rounding and limiting `total` as its node says."""
 
     node: Node
     total: Form
     result: Form
 
+    def delayed(self, frames: int) -> "Rounded":
+        return Rounded(self.node, self.total.delayed(frames), self.result.delayed(frames))
+
+    @property
+    def width(self) -> int:
+        """Bits that hold the sum and the node's word, with room to round."""
+        return max(int(self.total.sign_place), self.node.bits + self.node.shift) + 3
+
+    def definition(self) -> Value:
+        """The node's word as logic on the bits of its sum, by the definitions of its rounding and its overflow."""
+        node, total = self.node, bits_of(self.total, self.width)
+        dropped, word, half = total[: node.shift], total[node.shift :], 1 << node.bits - 1
+
+        def op(name: str, *args: Value) -> Value:
+            width = 1 if name in ("eq", "lt") else len(args[-1])
+            return bits_of(Logic(name, width, args), width)
+
+        def differs(value: int) -> Value:
+            return op("not", op("eq", dropped, bits_of(number(value), node.shift)))
+
+        if node.shift and node.rounding != "floor":
+            rises = {
+                "half_up": dropped[-1:],
+                "half_even": op("and", dropped[-1:], op("or", differs(1 << node.shift - 1), word[:1])),
+                "toward_zero": op("and", total[-1:], differs(0)),
+            }[node.rounding]
+            word = op("add", word, rises + bits_of(number(0), len(word) - 1))
+        if node.overflow != "saturate":
+            return word[: node.bits]
+        fits = op("eq", word, word[: node.bits] + word[node.bits - 1 : node.bits] * (len(word) - node.bits))
+        limit = op("mux", word[-1:], bits_of(number(half - 1), node.bits), bits_of(number(-half), node.bits))
+        return op("mux", fits, limit, word[: node.bits])
+
 
 class Signals:
-    """`assumed` names each node whose range is taken from the manifest, being narrower than its sum shows."""
+    """Every sample that is rounded, or in a loop, has a name: an atom that stands for it in later sums."""
 
-    def __init__(self, contract: Contract, differences: int, *, names_sums: bool) -> None:
-        """With `names_sums`, a sum of cut digits is a signal of its own even outside a loop."""
-        self.contract, self._names_sums = contract, names_sums
-        stride = contract.channels // math.gcd(contract.channels, contract.per_frame[0])
-        self.algebra = Algebra(differences, stride)
-        self.rounded: list[Rounded] = []
+    def __init__(self, contract: Contract, orders: Mapping[int, int]) -> None:
+        """`orders` has the integrators of the hardware that each signal may pass through."""
+        self.contract, self.algebra = contract, Algebra()
         self.assumed: dict[str, None] = {}
+        """Each node whose range is taken from the manifest, being narrower than its sum shows."""
+        self.rounded: list[Rounded] = []
+        """The samples that logic may make."""
+        self.definitions: dict[int, Rounded] = {}
+        """Each named sample of frame 0, by the newest atom of its name."""
+        self.owners: dict[int, int] = {}
+        """The signal that a kind of atom belongs to."""
         self._forms: dict[Sample, Form] = {}
         self._by_sum: dict[object, tuple[Sample, int]] = {}
-        self._sums: dict[object, tuple[Form, int, int]] = {}
         self._others: dict[tuple[str, int], Form] = {}
-        half = 1 << contract.input_bits - 1
-        for sample in self._frame_of(int(contract.wraps)):
-            is_signed = contract.is_signed or contract.wraps
-            self._forms[sample] = self.algebra.signal(
-                *((-half, half - 1) if is_signed else (0, 2 * half - 1))
-            )
-        if contract.wraps:
-            self._unwrap()
-        fed_back = {
-            source
-            for signal, node in enumerate(contract.nodes, 1)
-            for source, *_ in (*node.terms, *node.loaded)
-            if source >= signal
-        }
+        self._readers: dict[int, list[Node]] = {}
+        fed_back, integrators = {0}, dict[int, int]()
+        for signal, node in enumerate(contract.nodes, 1):
+            for source in {term[0] for term in (*node.terms, *node.loaded)}:
+                self._readers.setdefault(source, []).append(node)
+                if source >= signal and not node.bits:
+                    integrators[signal] = integrators.get(signal - 1, signal - 1)
+                elif source >= signal:
+                    fed_back.add(source)
+                    self.assumed |= {} if contract.words else {contract.nodes[source - 1].name: None}
+        self.has_loops = len(fed_back) > 1
+        for signal, order in (Counter(orders) + Counter(integrators.values())).items():
+            self._declare_sums(signal, order, [each for each in integrators if integrators[each] == signal])
         for signal in sorted(fed_back):
-            node = contract.nodes[signal - 1]
-            # With any set of coefficients, only its word limits a node.
-            span = (-1 << node.bits - 1, ~(-1 << node.bits - 1)) if contract.words else (node.low, node.high)
-            self._forms |= {sample: self.algebra.signal(*span) for sample in self._frame_of(signal)}
-            self.assumed |= {} if contract.words else {node.name: None}
-        self.has_loops = bool(fed_back)
-        self._needed = self._needed_samples()
-        for sample in sorted(self._needed):
-            if sample.signal > contract.wraps:
+            for sample in self._frame_of(signal):
+                self._forms[sample] = self._forms.get(sample) or self._signal(signal, self._span(signal))
+        self._addends = self._needed_samples()
+        for sample in self.samples():
+            if sample.signal not in integrators:
                 self._forms[sample] = self._defined(sample, contract.nodes[sample.signal - 1])
 
     def form(self, sample: Sample) -> Form:
@@ -64,7 +97,7 @@ class Signals:
 
     def samples(self) -> list[Sample]:
         """The nodes' samples of frame 0 that the output depends on."""
-        return [sample for sample in sorted(self._needed) if sample.signal]
+        return [sample for sample in sorted(self._addends) if sample.signal]
 
     def port(self, role: str, word: int) -> Value:
         """What a port holds in an input or output word, counted from the start of frame 0."""
@@ -89,26 +122,9 @@ class Signals:
         sources = [
             self._other(role.replace("out", "in"), each, width) for each in contract.sideband_sources(word)
         ]
-        return bits_of(
-            self.algebra.either(sources) if role == "out_last" else [*sources, number(0)][0], width
-        )
-
-    def named(self, value: Value) -> Value:
-        """The same word as bits of a node's sample, if it is a sum that has a name."""
-        if self._sums:
-            size, form = 1 << len(value), form_of(self.algebra, value)
-            form = Form({atom: weight for atom, weight in form.terms.items() if weight % size}, form.constant)
-            for flips, each in enumerate((form, form.inverted()) if form.terms else ()):
-                key, frame, zeros = _shape(each)
-                name, constant, own = self._sums.get(key, (None, 0, 0))
-                if (
-                    name
-                    and (low := own - zeros) >= 0
-                    and not ((each.constant << low) - constant) % (size << low)
-                ):
-                    name = name.delayed(-frame)
-                    return bits_of(name.inverted() if flips else name, low + len(value))[low:]
-        return value
+        flag = self.algebra.either(sources) if role == "out_last" else [*sources, number(0)][0]
+        assert flag
+        return bits_of(flag, width)
 
     def weight(self, index: int, word: int) -> Form:
         """A word of the set that an input word has. For the proof, each input may have any set."""
@@ -136,12 +152,34 @@ class Signals:
         """An input that is not a sample."""
         contract, (frame, index) = self.contract, divmod(word, self.contract.frame)
         if (name, index) not in self._others:
-            self._others[name, index] = form = self.algebra.signal(0, (1 << bits) - 1, is_plain=True)
+            self._others[name, index] = form = self.algebra.signal(0, (1 << bits) - 1)
             if name == "in_user" and contract.changes_rate:
                 # The first output has the tuser of its channel's first input, though its turn began before that.
                 (first,) = self._other(name, index % contract.channels, bits).terms
                 self.algebra.kinds[max(form.terms) % FRAME].before = first
         return self._others[name, index].delayed(-frame)
+
+    def _span(self, signal: int) -> Span:
+        """The range of a signal's word. With any set of coefficients, only its bits limit a node."""
+        if not signal:
+            return self.contract.input_span
+        node = self.contract.nodes[signal - 1]
+        return (-1 << node.bits - 1, ~(-1 << node.bits - 1)) if self.contract.words else _span_of(node)
+
+    def _signal(self, signal: int, span: Span) -> Form:
+        self.owners[len(self.algebra.kinds)] = signal
+        return self.algebra.signal(*span)
+
+    def _declare_sums(self, signal: int, order: int, integrators: list[int]) -> None:
+        """Write a signal as differences. Each integrator that the nodes put after it takes one of those away."""
+        contract, numbers = self.contract, self.contract.samples_read(signal)
+        for path in range(contract.paths):
+            sums = self.algebra.sums(len(numbers), contract.channels, order, self._span(signal))
+            for index, each in enumerate(numbers):
+                self.owners[sums.atom(index)] = signal
+                self._forms[Sample(signal, each, path)] = sums.difference(index, order)
+                for depth, later in enumerate(integrators, 1):
+                    self._forms[Sample(later, index, path)] = sums.difference(index, order - depth)
 
     def _frame_of(self, signal: int) -> list[Sample]:
         return [
@@ -150,59 +188,61 @@ class Signals:
             for path in range(self.contract.paths)
         ]
 
-    def _needed_samples(self) -> set[Sample]:
+    def _needed_samples(self) -> dict[Sample, list[tuple[Sample, int]]]:
+        """The samples of frame 0 that the output depends on, and the addends of each."""
         contract = self.contract
         found = [
             sample
             for word in range(contract.outputs_after(contract.frame))
             for sample in contract.output(word)
         ]
-        needed: set[Sample] = set()
+        needed: dict[Sample, list[tuple[Sample, int]]] = {}
         for signal, index, path in found:
             sample = Sample(signal, index % contract.per_frame[signal], path)
             if sample not in needed:
-                needed.add(sample)
+                needed[sample] = contract.addends(sample) if signal else []
                 if signal:
-                    found += [source for source, _ in contract.addends(sample)]
+                    found += [source for source, _ in needed[sample]]
                     for source, delay, _, _ in contract.nodes[signal - 1].loaded:
                         found += contract.read(sample, source, delay)
         return needed
 
-    def _unwrap(self) -> None:
-        """A wrapping input's step is any signed word. The input is then the low bits of that word's running sum."""
-        contract, (step, *others) = self.contract, self.contract.nodes
-        shape = (
-            sorted(step.terms),
-            step.shift,
-            step.integrators,
-            step.bits,
-            step.overflow,
-            contract.rates[0].up,
-        )
-        is_step = shape == ([(0, 0, 1), (0, 1, -1)], 0, 0, contract.input_bits, "wrap", 1)
-        if (
-            not is_step
-            or not self.algebra.differences
-            or any(not term[0] for node in others for term in node.terms)
-        ):
-            raise Unproved("the first node is not the step of the wrapping input", step.name)
-        for sample in self._frame_of(0):
-            backs = range(0, self.algebra.stride * contract.per_frame[0], contract.channels)
-            steps = combine((self.form(Sample(1, sample.number - back, sample.path)), 1) for back in backs)
-            self._forms[sample] = Form(summed(steps.terms, self.algebra.stride)[0])
-
     def _defined(self, sample: Sample, node: Node) -> Form:
-        algebra, unit = self.algebra, 1 << node.shift
-        addends = self.contract.addends(sample)
+        algebra = self.algebra
         if self.contract.words:
             # The manifest's range is that of the built set alone.
             total = self._loaded_total(sample, node)
-            low, high = (rounded(replace(node, bits=1 << 13), int(end)) for end in (total.low, total.high))
+            low, high = (rounded(replace(node, bits=0), int(end)) for end in (total.low, total.high))
             node = replace(node, low=low, high=high)
         else:
-            parts = ((self.form(source), weight) for source, weight in addends)
+            parts = ((self.form(source), weight) for source, weight in self._addends[sample])
             total = algebra.refine(node.total(parts, combine, algebra.floor))
-        # The sums that round into the node's range. Where the rounding of a tie is in doubt, it is among them.
+        total = self._in_range(total, node) if _span_of(node) != UNBOUNDED else total
+        name, is_in_use = self._forms.get(sample), sample in self._forms
+        if name is None:
+            if not total.terms:
+                return number(rounded(node, total.constant))
+            # Two phases with the same sum have the same sample.
+            key, frame = pattern(total.terms)
+            shape = sample.signal, key, tuple(w for _, w in sorted(total.terms.items())), total.constant
+            other, then = self._by_sum.setdefault(shape, (sample, frame))
+            if other != sample:
+                return self._forms[other].delayed(then - frame)
+            name = self._signal(sample.signal, _span_of(node))
+        if node.bits:
+            self.definitions[max(name.terms)] = Rounded(node, total, name)
+        has_logic = node.rounding not in ("floor", "half_up") and node.shift > 0
+        saturates = node.can_overflow and node.overflow == "saturate"
+        if not saturates and (not has_logic or total.is_multiple(1 << node.shift)):
+            name = self._quotient(sample.signal, node, total, name, is_in_use=is_in_use)
+        if has_logic or saturates or self.contract.words:
+            self.rounded.append(Rounded(node, total, name))
+        return name
+
+    def _in_range(self, total: Form, node: Node) -> Form:
+        """A node's sum, within the range that rounds into the node's."""
+        unit = 1 << node.shift
+        # Where the rounding of a tie is in doubt, it is in the range.
         below, above = {
             "floor": (0, unit - 1),
             "half_up": (unit // 2, (unit - 1) // 2),
@@ -210,56 +250,35 @@ class Signals:
             "toward_zero": (unit - 1, unit - 1),
         }[node.rounding]
         least, most = node.low * unit - below, node.high * unit + above
-        if node.truncation and rounded(node, node.truncation["offset"]):
-            raise Unproved("silence does not give 0", node.name)
+        if not node.low <= 0 <= node.high or (node.truncation and rounded(node, node.truncation["offset"])):
+            raise Unproved("silence does not give 0, or its range has no 0", node.name)
         if total.low < least or total.high > most:
-            if not total.terms or (
-                not (node.truncation or node.reach)
-                and all(source.signal <= self.contract.wraps for source, _ in addends)
-            ):
+            if not total.terms or not (node.truncation or node.reach or any(term[0] for term in node.terms)):
                 raise Unproved("its range in the manifest is too narrow", node.name)
             self.assumed[node.name] = None
-            algebra.assume(total, least, most)
-            total = total.within(least, most)
-        is_exact = not any(weight % unit for weight in (total.constant, *total.terms.values()))
-        has_logic = node.rounding not in ("floor", "half_up") and node.shift > 0
-        saturates = node.can_overflow and node.overflow == "saturate"
-        half = 1 << node.bits - 1
-        span = (max(node.low, -half), min(node.high, half - 1))
-        span = (-half, half - 1) if node.can_overflow and not saturates else span
-        result = self._forms.get(sample)
-        if not total.terms and result is None:
-            return number(rounded(node, total.constant))
-        if result is None:
-            # Two phases with the same sum have the same sample.
-            shape, frame = pattern(total.terms)
-            other, then = self._by_sum.setdefault((sample.signal, shape, total.constant), (sample, frame))
-            if other != sample:
-                return self._forms[other].delayed(then - frame)
-        is_named = result is not None or (self._names_sums and node.reach and len(total.terms) > 1)
-        if is_exact and is_named and not node.can_overflow:
-            # This sum gets a name, so that a loop can close on it.
-            found = result = result or algebra.signal(*span)
-            key, frame, zeros = _shape(exact := algebra.floor(total, node.shift))
-            self._sums[key] = found.delayed(frame), exact.constant, zeros
-        elif saturates or (has_logic and not is_exact):
-            found = result = result or algebra.signal(*span)
-        else:
-            result = result or algebra.signal(node.low, node.high)
-            found = algebra.name(
-                result, combine([(total, 1)], unit // 2 * (node.rounding == "half_up")), node.shift
+        return total.within(least, most)
+
+    def _quotient(self, signal: int, node: Node, total: Form, name: Form, *, is_in_use: bool) -> Form:
+        """A sample that is rounded down, perhaps after a half is added."""
+        algebra, readers, whole = self.algebra, self._readers.get(signal), name
+        # An exact sum needs no name, unless its range or its digits matter.
+        is_sum = total.is_multiple(1 << node.shift) and not (node.reach or node.name in self.assumed)
+        is_sum &= node.bits > 0 and not any(each.reach or each.truncation for each in readers or ())
+        total = combine([(total, 1)], (1 << node.shift >> 1) * (node.rounding == "half_up"))
+        if not readers or not (is_in_use or node.can_overflow or (total.is_bounded and not is_sum)):
+            quotient = algebra.floor(total, node.shift)
+            if quotient.is_bounded:
+                # This enters in the algebra's table that the upper bits are copies of the sign.
+                algebra.floor(quotient, int(quotient.sign_place) + 1)
+            return algebra.field(quotient, 0, node.bits, is_signed=True) if node.can_overflow else quotient
+        if node.can_overflow:
+            wraps = algebra.signal(
+                *((end + (1 << node.bits - 1)) >> node.bits for end in (node.low, node.high))
             )
-            if node.can_overflow:
-                found = algebra.field(found, 0, node.bits, is_signed=True)
-        if sample in self._forms and found is not result:
-            raise Unproved("this node of a loop could not be told from a simpler one", node.name)
-        if has_logic or saturates or self.contract.words:
-            self.rounded.append(Rounded(node, total, found))
-        return found
+            whole = combine([(name, 1), (wraps, 1 << node.bits)]).within(node.low, node.high)
+        found = algebra.name(whole, total, node.shift, is_in_use=is_in_use or node.can_overflow)
+        return name if found is whole else found
 
 
-def _shape(form: Form) -> tuple[object, int, int]:
-    """A key for a form's terms, whatever their frame and their zero low bits, and then those two."""
-    common = math.gcd(*form.terms.values())
-    zeros = (common & -common).bit_length() - 1
-    return *pattern({atom: weight >> zeros for atom, weight in form.terms.items()}), zeros
+def _span_of(node: Node) -> Span:
+    return node.span if node.bits or node.low < node.high else UNBOUNDED

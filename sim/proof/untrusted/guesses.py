@@ -4,19 +4,28 @@ import math
 import random
 from functools import cached_property
 
-from ..checker.algebra import FRAME, Form, combine, summed
+from ..checker.algebra.forms import FRAME, UNBOUNDED, Form, combine, cone, summed
+from ..checker.algebra.values import Value, bits_of, has_logic
+from ..checker.algebra.words import form_of
 from ..checker.arithmetic import Arithmetic
 from ..checker.contract import Contract, Sample, wrapped
 from ..checker.dataflow import Equation, Stream
 from ..checker.netlist import CONSTANT, Cell, Unproved, Word, logic_of, operate, value_of
-from ..checker.words import Value, bits_of, form_of, has_logic
 from .reference import Reference
 
 _FRAMES_COMPARED = 24
 
 
+# A cell, the first bit and the mask of some of its bits, and what they are multiplied by.
+_Slice = tuple[Cell, int, int, int]
+
+
 class NeedsDifferences(Unproved):
     """An integrator's state is no finite sum of the signals as they are written."""
+
+    def __init__(self, name: str, signals: set[int]) -> None:
+        super().__init__("no value was found for this loop", name)
+        self.signals = signals
 
 
 class Guesses:
@@ -27,6 +36,7 @@ class Guesses:
             contract, lambda index, path: self._random.getrandbits(contract.input_bits)
         )
         self._numbers: dict[tuple[Stream, int], int] = {}
+        self._programs: dict[Word, tuple[list[tuple[Cell, list[list[_Slice]]]], list[_Slice]]] = {}
         self._tables: dict[int, dict[tuple[int, ...], tuple[Sample, bool]]] = {}
 
     def __call__(self, arithmetic: Arithmetic, loop: list[Stream]) -> dict[Stream, Value]:
@@ -56,18 +66,20 @@ class Guesses:
             table = self._tables.setdefault(width, {})
             reach, mask = self.contract.memory, (1 << width) - 1
             for signal, index, path in self._arithmetic.signals.samples():
+                if width < self.contract.nodes[signal - 1].bits - 2:
+                    continue
                 count = self.contract.per_frame[signal]
                 frames = range(self._frames.start - reach, self._frames.stop + reach)
                 codes = [
                     self._reference.code(Sample(signal, index + frame * count, path)) for frame in frames
                 ]
-                for lead in (
-                    range(-reach, reach + 1) if width >= self.contract.nodes[signal - 1].bits - 2 else ()
-                ):
-                    trace = codes[reach + lead :][: len(self._frames)]
-                    for flip in (0, mask):
+                for flip in (0, mask):
+                    words = tuple(code & mask ^ flip for code in codes)
+                    for lead in range(-reach, reach + 1):
                         sample = Sample(signal, index + lead * count, path)
-                        table.setdefault(tuple(code & mask ^ flip for code in trace), (sample, bool(flip)))
+                        table.setdefault(
+                            words[reach + lead : reach + lead + len(self._frames)], (sample, bool(flip))
+                        )
         return self._tables[width]
 
     def _number(self, stream: Stream, frame: int) -> int:
@@ -95,23 +107,28 @@ class Guesses:
         return self._numbers[stream, frame]
 
     def _run(self, equation: Equation, frame: int, values: dict[Cell, int]) -> int:
-        def word(bits: Word) -> int:
-            return sum((values[cell] >> index & 1) << place for place, (cell, index) in enumerate(bits))
+        if equation.word not in self._programs:
+            cells = [(cell, [*map(_slices, cell.args)]) for cell in logic_of(equation.word)]
+            self._programs[equation.word] = cells, _slices(equation.word)
+        cells, result = self._programs[equation.word]
+
+        def word(slices: list[_Slice]) -> int:
+            return sum([(values[cell] >> start & mask) * factor for cell, start, mask, factor in slices])
 
         values |= {cell: self.contract.words[use.word[0]] for cell, (use, _) in equation.weights.items()}
         values[CONSTANT] = 2
-        for cell in logic_of(equation.word):
+        for cell, args in cells:
             if cell.op == "input":
                 values[cell] = self._reference.input_word(frame * self.contract.frame + (equation.taken or 0))
             elif cell not in values:
-                values[cell] = operate(cell.op, cell.width, list(map(word, cell.args)))
-        return word(equation.word)
+                values[cell] = operate(cell.op, cell.width, list(map(word, args)))
+        return word(result)
 
     def _as_integrator(self, loop: list[Stream]) -> dict[Stream, Value]:
         """Go once round the loop from an unknown u. If that gives u[n - d] + f[n], then u is f / (1 - z^-d)."""
         arithmetic, algebra = self._arithmetic, self._arithmetic.algebra
         stream = min(loop, key=lambda each: each.width)
-        unknown, size = algebra.signal(-math.inf, math.inf, is_plain=True), 1 << stream.width
+        unknown, size = algebra.signal(*UNBOUNDED), 1 << stream.width
         arithmetic.values[stream] = bits_of(unknown, stream.width)
         arithmetic.settle([each for each in loop if each is not stream], lambda *_: {})
         value = arithmetic.result(arithmetic.equations[stream][0])
@@ -121,9 +138,18 @@ class Guesses:
         own = [atom for atom in terms if atom % FRAME in unknown.terms]
         if len(own) != 1 or terms.pop(own[0]) % size != 1 or own[0] >= 0:
             return {}
-        total, remainder = summed(terms, -(own[0] // FRAME))
-        if any(weight % size for weight in remainder.values()):
-            raise NeedsDifferences("no value was found for this loop", stream.name)
+        # The weights matter only modulo the word's size, so what would be left over is taken off at the start.
+        runs: dict[int, dict[int, int]] = {}
+        for atom, weight in list(terms.items()):
+            runs.setdefault(atom % -(own[0] // FRAME * FRAME), {})[atom] = weight
+        lacking = [atom for run in runs.values() if sum(run.values()) % size for atom in run]
+        if lacking:
+            owners = arithmetic.signals.owners
+            kinds = {atom % FRAME for atom in cone(algebra.kinds, lacking)}
+            raise NeedsDifferences(stream.name, {owners[kind] for kind in kinds if kind in owners})
+        for run in runs.values():
+            terms[min(run)] -= sum(run.values())
+        total = summed(terms, -(own[0] // FRAME * FRAME)) or {}
         # The constant of integration is what a reset leaves.
         arithmetic.values[stream] = bits_of(Form(total), stream.width)
         arithmetic.settle([each for each in loop if each is not stream], lambda *_: {})
@@ -137,3 +163,16 @@ class Guesses:
                     )
                     return {each: bits_of(form, each.width)}
         return {stream: arithmetic.values[stream]}
+
+
+def _slices(word: Word) -> list[_Slice]:
+    found: list[_Slice] = []
+    for place, (cell, index) in enumerate(word):
+        last, start, mask, factor = found[-1] if found else (None, 0, 0, 0)
+        if cell is last and index == start + mask.bit_length() and factor.bit_count() == 1:
+            found[-1] = cell, start, 2 * mask + 1, factor
+        elif cell is last and (index, mask) == (start, 1):
+            found[-1] = cell, start, 1, factor | 1 << place
+        else:
+            found.append((cell, index, 1, 1 << place))
+    return found

@@ -1,60 +1,18 @@
-"""The value of a word in the algebra. Each of its bits is a bit of some form, or of logic on such bits."""
+"""The value of a word in the algebra, and of each operator on words."""
 
-import math
-from dataclasses import dataclass, field
-
-from .algebra import Algebra, Form, combine, number
-from .netlist import operate
-
-
-@dataclass(eq=False)
-class Logic:
-    """An operator that is not linear, such as those that round to even or saturate."""
-
-    op: str
-    width: int
-    args: "tuple[Value, ...]"
-    derived: "dict[int, Logic]" = field(default_factory=dict)
-
-    def delayed(self, frames: int) -> "Logic":
-        if frames not in self.derived:
-            self.derived[frames] = Logic(
-                self.op, self.width, tuple(delayed(arg, frames) for arg in self.args)
-            )
-        return self.derived[frames]
-
-
-Digit = tuple[Form | Logic, int]
-Value = tuple[Digit, ...]
-
-# Bit 0 of this is 0, and bit 1 is 1.
-LEVELS = number(2)
-
-
-def bits_of(source: Form | Logic, width: int) -> Value:
-    if isinstance(source, Form) and not source.terms:
-        return tuple((LEVELS, source.constant >> index & 1) for index in range(width))
-    return tuple((source, index) for index in range(width))
-
-
-def delayed(value: Value, frames: int) -> Value:
-    if not frames:
-        return value
-    return tuple((source if source is LEVELS else source.delayed(frames), index) for source, index in value)
-
-
-def constant_of(value: Value) -> int | None:
-    if any(source is not LEVELS for source, _ in value):
-        return None
-    return sum(level << index for index, (_, level) in enumerate(value))
-
-
-def has_logic(value: Value) -> bool:
-    return any(isinstance(source, Logic) for source, _ in value)
+from ..netlist import operate
+from .forms import Form, combine, number
+from .rules import Algebra
+from .values import LEVELS, Digit, Logic, Value, bits_of, constant_of, has_logic
 
 
 def form_of(algebra: Algebra, value: Value) -> Form:
     """A form that equals the word modulo 2 to its width. Where the word holds a whole form, it is that one."""
+    return algebra.named(joined(algebra, value), 1 << len(value))
+
+
+def joined(algebra: Algebra, value: Value) -> Form:
+    """The same, before any sum in it is given its name."""
     parts, place, width = [], 0, len(value)
     while place < width:
         source, start = value[place]
@@ -75,7 +33,7 @@ def form_of(algebra: Algebra, value: Value) -> Form:
             part = algebra.field(source, start, stop, is_signed=False)
         parts.append((part, 1 << place))
         place = end
-    return algebra.refine(parts[0][0] if len(parts) == 1 and parts[0][1] == 1 else combine(parts))
+    return parts[0][0] if len(parts) == 1 and parts[0][1] == 1 else combine(parts)
 
 
 def are_equal(algebra: Algebra, one: Value, other: Value, until: int | None) -> bool:
@@ -84,11 +42,14 @@ def are_equal(algebra: Algebra, one: Value, other: Value, until: int | None) -> 
         return True
     if has_logic(one) or has_logic(other) or len(one) != len(other):
         return False
-    size, difference = 1 << len(one), combine([(form_of(algebra, one), 1), (form_of(algebra, other), -1)])
-    difference = Form({atom: w for atom, w in difference.terms.items() if w % size}, difference.constant)
-    if until is not None:
-        difference = algebra.early(difference, until)
-    return not any(weight % size for weight in (difference.constant, *difference.terms.values()))
+    form = difference(algebra, one, other)
+    return (form if until is None else algebra.early(form, until)).is_multiple(1 << len(one))
+
+
+def difference(algebra: Algebra, one: Value, other: Value) -> Form:
+    """A form that equals the difference of two words, modulo 2 to their width."""
+    form = combine([(form_of(algebra, one), 1), (form_of(algebra, other), -1)])
+    return Form({atom: w for atom, w in form.terms.items() if w % (1 << len(one))}, form.constant)
 
 
 def evaluate(algebra: Algebra, op: str, width: int, args: tuple[Value, ...]) -> Value:
@@ -115,33 +76,33 @@ def _linear(
         return tuple(
             _inverted(digit) if level else digit for digit, (_, level) in zip(word, mask, strict=True)
         )
-    if (
-        op == "xor"
-        and width == 1
-        and all(index == 0 and form_of(algebra, arg).high == math.inf for arg in args for _, index in arg)
-    ):
-        # This is the step of a 1-bit input that wraps.
+    if op == "xor" and width == 1:
         op = "sub"
     if op == "or" and width == 1:
-        return bits_of(algebra.either(_level(algebra, arg[0]) for arg in args), 1)
+        flag = algebra.either(_level(algebra, arg[0]) for arg in args)
+        return bits_of(flag, 1) if flag else None
     if op == "mux" and None not in constants[1:]:
         low, high = (form_of(algebra, arg).constant for arg in args[1:])
         return bits_of(combine([(_level(algebra, args[0][0]), high - low)], low), width)
     if op == "add" and width > 1:
         for one, other in (args, args[::-1]):
             # {a, 1} + {b, carry} is how a carry goes into an adder.
-            if one[0] == (LEVELS, 1) and _is_carry(algebra, other[0]):
-                parts = [form_of(algebra, one[1:]), form_of(algebra, other[1:]), _level(algebra, other[0])]
-                return (_inverted(other[0]), *bits_of(combine((part, 1) for part in parts), width - 1))
+            if one[0] == (LEVELS, 1) and isinstance(other[0][0], Form):
+                parts = [(form_of(algebra, word[1:]), 1) for word in args] + [(_level(algebra, other[0]), 1)]
+                return (_inverted(other[0]), *_sum(algebra, parts, width - 1))
     if op in ("add", "sub"):
         left, right = (form_of(algebra, arg) for arg in args)
-        return bits_of(combine([(left, 1), (right, 1 if op == "add" else -1)]), width)
+        return _sum(algebra, [(left, 1), (right, 1 if op == "add" else -1)], width)
     if op == "mul":
         forms = [form_of(algebra, arg) for arg in args]
         for weight, form in sorted((forms, forms[::-1]), key=lambda pair: len(pair[0].terms)):
             if algebra.is_weight(weight):
                 return bits_of(algebra.product(weight, form), width)
     return None
+
+
+def _sum(algebra: Algebra, parts: list[tuple[Form, int]], width: int) -> Value:
+    return bits_of(algebra.named(combine(parts), 1 << width), width)
 
 
 def _inverted(digit: Digit) -> Digit:
@@ -154,8 +115,3 @@ def _level(algebra: Algebra, digit: Digit) -> Form:
     source, index = digit
     assert isinstance(source, Form)
     return algebra.field(source, index, index + 1, is_signed=False)
-
-
-def _is_carry(algebra: Algebra, digit: Digit) -> bool:
-    source, index = digit
-    return isinstance(source, Form) and algebra.refine(source).low >= 0 and source.high < 2 << index

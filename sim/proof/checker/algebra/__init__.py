@@ -1,0 +1,1 @@
+"""Exact integer algebra on sequences, and the words of hardware in it."""

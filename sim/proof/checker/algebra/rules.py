@@ -1,0 +1,339 @@
+"""Exact integer algebra on sequences: sums of multiples of atoms, and division by a power of two, rounded down.
+
+Division is by 2, again and again. Two forms with the same odd atoms have halves that differ by a sum with no division
+in it, so one table, from the odd atoms to a half, gives the same terms however a sum was sliced on its way.
+Every rule is an identity over the integers and every range is a true bound, so forms with the same terms are equal.
+"""
+
+import heapq
+import math
+from collections.abc import Iterable
+
+from .forms import (
+    FRAME,
+    UNBOUNDED,
+    Bound,
+    Form,
+    Kind,
+    Span,
+    Sums,
+    Terms,
+    add_terms,
+    combine,
+    cone,
+    number,
+    pattern,
+    shifted,
+    span_of,
+    summed,
+)
+from .solver import follows
+
+# The full range of a new half is worked out only if its dividend may have about as few values as this.
+_FEW_VALUES = 8
+
+
+class Algebra:
+    def __init__(self) -> None:
+        self.kinds: list[Kind] = []
+        # By the pattern of its odd atoms: a form, and its half.
+        self._halves: dict[tuple[int, ...], tuple[Form, Form]] = {}
+        # By the kind of one of its atoms: that atom, a sum, and the name that stands for it.
+        self._names: dict[int, list[tuple[int, Form, Form]]] = {}
+        self._made: dict[object, Form] = {}
+        self._compares_signs = True
+
+    def signal(self, low: Bound, high: Bound) -> Form:
+        """A new signal in frame 0."""
+        return self._atom(Kind((low, high)))
+
+    def sums(self, size: int, step: int, order: int, span: Span) -> Sums:
+        """A new signal with `size` samples in a frame."""
+        sums = Sums(len(self.kinds), size, step, order, span)
+        self.kinds += [Kind(UNBOUNDED, sums) for _ in range(size)]
+        return sums
+
+    def weight(self, bits: int) -> Form:
+        """A new loaded word in frame 0."""
+        return self._atom(Kind((-1 << bits - 1, ~(-1 << bits - 1)), is_weight=True))
+
+    def is_weight(self, form: Form) -> bool:
+        return all(self.kinds[atom % FRAME].is_weight for atom in form.terms)
+
+    def product(self, weight: Form, form: Form) -> Form:
+        """A form of loaded words, times another."""
+        terms: Terms = {}
+        for word, scale in weight.terms.items():
+            offset = word // FRAME * FRAME
+            for atom, factor in form.terms.items():
+                if ("product", pair := (word - offset, atom - offset)) not in self._made:
+                    span = _corners(*(self.kinds[each % FRAME].span for each in pair))
+                    self._made["product", pair] = self._atom(Kind(span, factors=pair))
+                add_terms(terms, self._made["product", pair].terms, scale * factor, offset)
+        parts = [(Form(terms), 1), (Form(weight.terms), form.constant), (form, weight.constant)]
+        return combine(parts).within(*_corners((weight.low, weight.high), (form.low, form.high)))
+
+    def either(self, flags: Iterable[Form]) -> Form | None:
+        """1 if any of these is, provided that each is 0 or an atom that is 0 or 1."""
+        atoms: set[int] = set()
+        for flag in flags:
+            if flag.constant or [*flag.terms.values()] not in ([], [1]):
+                return None
+            for atom in flag.terms:
+                if (kind := self.kinds[atom % FRAME]).span != (0, 1):
+                    return None
+                offset = atom // FRAME * FRAME
+                atoms.update([each + offset for each in kind.flags] or [atom])
+        if len(atoms) < 2:
+            return self.refine(Form(dict.fromkeys(atoms, 1)))
+        key, frame = pattern(atoms)
+        if ("either", key) not in self._made:
+            self._made["either", key] = self._atom(Kind((0, 1), flags=key))
+        return self._made["either", key].delayed(-frame)
+
+    def floor(self, form: Form, places: int) -> Form:
+        """form / 2^places, rounded down."""
+        if places and places not in form.derived:
+            half = self.refine(form)
+            for _ in range(places):
+                if "half" not in half.derived:
+                    half.derived["half"] = self._halved(half)
+                is_sign, half = half.low >= -1 and half.high <= 0, half.derived["half"]
+                if is_sign:
+                    break
+            form.derived[places] = half
+        return form.derived[places] if places else form
+
+    def field(self, form: Form, start: int, end: int, *, is_signed: bool) -> Form:
+        """The value of bits `start` to `end` - 1 of a form."""
+        size, offset = 1 << end - start, is_signed << end - 1
+
+        def blocks(each: Form) -> set[Bound]:
+            return {
+                bound + offset >> end if isinstance(bound, int) else bound for bound in (each.low, each.high)
+            }
+
+        if len(blocks(form)) > 1 and len(blocks(self.refine(form))) > 1:
+            # Multiples of 2^end change none of these bits, and the form may fit without them.
+            low = Form({atom: w for atom, w in form.terms.items() if w % (1 << end)}, form.constant)
+            form = low if len(low.terms) < len(form.terms) and len(blocks(self.refine(low))) == 1 else form
+        parts = [(self.floor(form, start), 1)]
+        if len(found := blocks(form)) == 1:
+            return combine(parts, -size * int(found.pop())) if found != {0} else parts[0][0]
+        if not is_signed:
+            return combine([*parts, (self.floor(form, end), -size)]).within(0, size - 1)
+        parts += [(self.floor(form, end - 1), -size), (self.floor(form, end), size)]
+        return combine(parts).within(-size // 2, size // 2 - 1)
+
+    def name(self, name: Form, form: Form, places: int, *, is_in_use: bool) -> Form:
+        """Define a new signal as form / 2^places, rounded down. Gives it, or the quotient if that is as short."""
+        # The half of one signal is left to its own digits, unless that is the state of an integrator.
+        older = len(self.kinds) if form.is_bounded else 0
+        if places and self._claim(self.floor(form, places - 1), name, older):
+            return name
+        form, upper = self.floor(form, places), name
+        if len(form.terms) < 2:
+            return name if is_in_use else form
+        while len(form.terms) > 1:
+            marker = min(form.terms, key=lambda atom: (abs(form.terms[atom]), -(atom % FRAME), -atom))
+            self._names.setdefault(marker % FRAME, []).append((marker, form, upper))
+            if form.count() <= 2 or self._claim(form, self.floor(upper, 1), older):
+                break
+            form, upper = self.floor(form, 1), self.floor(upper, 1)
+        return name
+
+    @property
+    def has_names(self) -> bool:
+        """Whether `named` can change anything."""
+        return bool(self._names)
+
+    def named(self, form: Form, size: int) -> Form:
+        """The same value, with a name in place of each sum that is wholly in it, but for multiples of `size`."""
+        for atom in [atom for atom in form.terms if atom % FRAME in self._names]:
+            for marker, total, name in self._names[atom % FRAME]:
+                factor, left = divmod(form.terms.get(atom, 0), total.terms[marker])
+                if factor % size and not left:
+                    found = ((form.terms.get(each + atom - marker, 0), w) for each, w in total.terms.items())
+                    if not any((weight - factor * wanted) % size for weight, wanted in found):
+                        delay = (marker - atom) // FRAME
+                        parts = [(form, 1), (name.delayed(delay), factor), (total.delayed(delay), -factor)]
+                        form = combine(parts).within(form.low, form.high)
+        return form
+
+    def early(self, form: Form, frame: int) -> Form:
+        """What the form is in this frame or any earlier, where its samples from before the reset are known."""
+        values: dict[int, Form] = {}
+
+        def total(of: Form, offset: int = 0) -> Form:
+            return combine(
+                ((values[atom + offset], weight) for atom, weight in of.terms.items()), of.constant
+            )
+
+        for atom in cone(self.kinds, form.terms):
+            kind, offset, found = self.kinds[atom % FRAME], atom // FRAME * FRAME, None
+            if kind.dividend:
+                found = self.floor(total(kind.dividend, offset), 1)
+            elif kind.factors:
+                found = self.product(*(values[each + offset] for each in kind.factors))
+            elif kind.flags:
+                found = self.either(values[each + offset] for each in kind.flags)
+            elif atom // FRAME + frame < 0 and not kind.is_weight:
+                found = number(0) if kind.before is None else Form({kind.before - frame * FRAME: 1})
+            values[atom] = found or Form({atom: 1}, 0, *kind.span)
+        return total(form)
+
+    def refine(self, form: Form) -> Form:
+        """Narrow the range by those of the atoms, and again with each half as (dividend - a bit) / 2."""
+        if not form.is_refined:
+            slopes, scale = self._slopes(form)
+            low, high = self._range(form.terms)
+            form.low, form.high = max(form.low, low + form.constant), min(form.high, high + form.constant)
+            if scale and (span := self._range(slopes)) != UNBOUNDED:
+                low, high = span_of([(1, span), (1, self._rest(form, scale))])
+                form.low, form.high = (
+                    max(form.low, -shifted(-low, scale)),
+                    min(form.high, shifted(high, scale)),
+                )
+            form.is_refined = True
+        return form
+
+    def _atom(self, kind: Kind) -> Form:
+        self.kinds.append(kind)
+        return Form({len(self.kinds) - 1: 1}, 0, *kind.span, True)
+
+    def _range(self, terms: Terms) -> Span:
+        spans = []
+        groups: dict[Sums, Terms] = {}
+        for atom, weight in terms.items():
+            if sums := (kind := self.kinds[atom % FRAME]).sums:
+                groups.setdefault(sums, {})[sums.sample(atom)] = weight
+            else:
+                spans.append((weight, kind.span))
+        for sums, group in groups.items():
+            # A sum of such differences has no low moments, which is quicker to see than a remainder.
+            if any(sum(w * at**power for at, w in group.items()) for power in range(sums.order)):
+                return UNBOUNDED
+            for _ in range(sums.order):
+                if (quotient := summed(group, sums.step)) is None:
+                    return UNBOUNDED
+                group = quotient
+            spans += [(weight, sums.span) for weight in group.values()]
+        return span_of(spans)
+
+    def _slopes(self, form: Form) -> tuple[Terms, int]:
+        """The terms that form · 2^scale would have if no half were rounded, and that scale."""
+        halves = {atom: kind for atom in form.terms if (kind := self.kinds[atom % FRAME]).scale}
+        if not halves:
+            return form.terms, 0
+        scale = max(kind.scale for kind in halves.values())
+        slopes = {atom: weight << scale for atom, weight in form.terms.items() if atom not in halves}
+        for atom, kind in halves.items():
+            add_terms(
+                slopes, kind.slopes or {}, form.terms[atom] << scale - kind.scale, atom // FRAME * FRAME
+            )
+        return slopes, scale
+
+    def _rest(self, form: Form, scale: int) -> Span:
+        """The range of form · 2^scale less its slopes: its constants, and the bits that its halves drop."""
+        kinds, low, high = self.kinds, form.constant << scale, form.constant << scale
+        weights = {atom: weight << scale for atom, weight in form.terms.items() if kinds[atom % FRAME].scale}
+        queue = sorted((-(atom % FRAME), atom) for atom in weights)
+        while queue:
+            kind, atom = heapq.heappop(queue)
+            if (weight := weights[atom] >> 1) and (dividend := kinds[-kind].dividend):
+                low += weight * (dividend.constant - (weight > 0))
+                high += weight * (dividend.constant - (weight < 0))
+                for each, factor in dividend.terms.items():
+                    if kinds[each % FRAME].scale:
+                        if (part := each + atom + kind) not in weights:
+                            heapq.heappush(queue, (-(each % FRAME), part))
+                        weights[part] = weights.get(part, 0) + weight * factor
+        return low, high
+
+    def _claim(self, form: Form, half: Form, older: int) -> bool:
+        """Enter the half of a sum, unless it has one, needs none, or has just one odd atom, of an `older` kind."""
+        key, frame = pattern((odd := _odd_part(form)).terms)
+        if key in self._halves or (len(key) < 2 and max(key, default=-1) < older):
+            return False
+        if is_needed := min(form.count(), self._narrowed(odd).count()) > 2:
+            self._halves[key] = form.delayed(frame), half.delayed(frame)
+        return is_needed
+
+    def _halved(self, form: Form) -> Form:
+        key, frame = pattern([atom for atom, weight in form.terms.items() if weight & 1])
+        if not key:
+            dividend = half = number(0)
+        elif form.count() <= 2:
+            dividend, half = form.delayed(frame), _straight(form.delayed(frame))
+            self._halves.setdefault(key, (dividend, half))
+        else:
+            if key not in self._halves:
+                dividend = self._narrowed(_odd_part(form))
+                dividend = (form if form.count(1) == 2 < dividend.count(1) else dividend).delayed(frame)
+                self._halves[key] = dividend, self._new_half(dividend)
+            dividend, half = self._halves[key]
+        # If the constants differ in parity, then floor((d + 1) / 2) is d - floor(d / 2).
+        sign = -1 if key and form.constant - dividend.constant & 1 else 1
+        terms = form.terms.copy()
+        add_terms(terms, dividend.terms, -sign, frame * FRAME)
+        terms = {atom: weight >> 1 for atom, weight in terms.items()}
+        add_terms(terms, half.terms, sign, frame * FRAME)
+        constant = (form.constant - sign * dividend.constant >> 1) + sign * half.constant
+        return (
+            Form(terms, constant, shifted(form.low, 1), shifted(form.high, 1)) if terms else number(constant)
+        )
+
+    def _narrowed(self, form: Form) -> Form:
+        """`refine`, but a form with many values gets only the range that its atoms give."""
+        slopes, scale = self._slopes(form)
+        if Form({}, 0, *self._range(slopes)).count(scale) <= _FEW_VALUES:
+            return self.refine(form)
+        return form.within(*span_of([(1, self._range(form.terms)), (form.constant, (1, 1))]))
+
+    def _new_half(self, dividend: Form) -> Form:
+        slopes, scale = self._slopes(dividend)
+        if dividend.count() <= 2:
+            return _straight(dividend)
+        if dividend.count(1) == 2 and self._compares_signs:
+            self._compares_signs = False
+            step = self._as_sign(dividend, slopes, scale)
+            self._compares_signs = True
+            if step:
+                return step
+        span = shifted(dividend.low, 1), shifted(dividend.high, 1)
+        return self._atom(Kind(span, None, dividend, slopes, scale + 1))
+
+    def _as_sign(self, form: Form, slopes: Terms, scale: int) -> Form | None:
+        """A half that has two values, if it steps from one to the other just where the sum in its slopes passes 0."""
+        common, edge = math.gcd(*slopes.values()), int(form.high) & -2
+        base = self.refine(Form({atom: weight // common for atom, weight in slopes.items()}))
+        if not base.terms or base.count() == math.inf:
+            return None
+        low, high = self._rest(form, scale)
+        for start in (0, 1):
+            moved = combine([(base, 1)], -start)
+            is_step = common * start + low > edge - 1 << scale and common * (start - 1) + high < edge << scale
+            if not is_step and len(base.terms) == 1 and moved.low < 0 <= moved.high:
+                signs = ((each, int(each.sign_place)) for each in (combine([(form, 1)], -edge), moved))
+                is_step = follows(self.kinds, ((next(signs),), (next(signs),)))
+            if is_step:
+                return combine([(self.floor(moved, int(moved.sign_place)), 1)], edge >> 1)
+        return None
+
+
+def _odd_part(form: Form) -> Form:
+    """The least form that differs from this one by an even form. Its signs leave the next half few odd atoms."""
+    return Form(
+        {atom: 1 - (weight & 2) for atom, weight in form.terms.items() if weight & 1}, form.constant & 1
+    )
+
+
+def _straight(form: Form) -> Form:
+    """The half of a form that has at most two values."""
+    low = int(form.low)
+    return combine([(form, 1)], (low >> 1) - low) if form.count(1) > 1 else number(low >> 1)
+
+
+def _corners(one: Span, other: Span) -> Span:
+    products = [a * b if a and b else 0 for a in one for b in other]
+    return min(products), max(products)

@@ -83,11 +83,13 @@ class Gates:
 
     def table(self, address: Vector, words: Sequence[int], width: int) -> Vector:
         """The word at an address. Any past the last is 0."""
-        level = [self.constant(word, width) for word in words]
-        for bit in address:
-            level += [self.constant(0, width)] * (len(level) % 2)
-            level = [self.mux(bit, *level[index : index + 2]) for index in range(0, len(level), 2)]
-        return level[0]
+        if not (address and words):
+            return self.constant(words[0] if words else 0, width)
+        *lower, top = address
+        halves = words[: 1 << len(lower)], words[1 << len(lower) :]
+        if top in (self.false, self.true):
+            return self.table(lower, halves[top == self.true], width)
+        return self.mux(top, *(self.table(lower, half, width) for half in halves))
 
     def cases(self, word: Vector, within: Function) -> list[tuple[int, Function]]:
         """Each value that a word takes in a set, with the part of the set where it does."""

@@ -1,18 +1,20 @@
 """Run the control alone at the full rate, to find its ring buffers and the states that lie far from a reset."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, count, groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from ..checker.control.monitor import Monitor, RingHint
 from ..checker.control.states import Control, names_of
 from ..checker.gates import Function, Gates
-from ..checker.netlist import Cell, Deadline, Netlist, Word, cells_of, in_order
+from ..checker.netlist import ONE, Cell, Deadline, Netlist, Word, cells_of, constant, in_order
 from .order import Registers
 from .simulation import Simulator
 
 _CLOCKS_UNTIMED = 1024
 # Searching for a better order of the variables pays once the states of one run take this many nodes.
 _SIFTED_NODES = 20_000
+# With more variables than this it takes minutes, and cannot be stopped.
+_MOST_SIFTED = 400
 
 
 def ring_hints(monitor: Monitor, deadline: Deadline) -> list[RingHint]:
@@ -30,7 +32,7 @@ def ring_hints(monitor: Monitor, deadline: Deadline) -> list[RingHint]:
     enables: list[list[int]] = [[] for _ in range(1 + len(rams))]
     for pause in (0, 3) if rams else ():
         own: list[list[list[int]]] = [[[]] for _ in rams]
-        for ends_frame, takes, *ports in _run(monitor, watched, deadline, pause):
+        for ends_frame, takes, *ports in _run(monitor, (ONE,), watched, deadline, pause):
             for each, is_written, address in zip(own, ports[::2], ports[1::2], strict=True):
                 each[-1] += [address] * is_written
                 each += [[]] * ends_frame
@@ -59,16 +61,14 @@ def ring_hints(monitor: Monitor, deadline: Deadline) -> list[RingHint]:
 def seeds(control: Control, registers: Registers) -> Function:
     """States that the control reaches, or nearly. To come to them all from a reset would take many steps."""
     gates, monitor, names = control.gates, control.monitor, names_of(*control.registers)
-    state = tuple(bit for cell in control.registers for bit in cell.bits)
-    found, has_taken = gates.false, 0
+    state = tuple(bit for cell in control.registers for bit in monitor.netlist.stores[cell].next)
+    found = gates.false
     # The state after each input of one run, until it repeats.
-    for takes, value in _run(monitor, [monitor.takes, state], control.deadline):
-        if has_taken:
-            fresh = gates.bdd.cube({name: bool(value >> place & 1) for place, name in enumerate(names)})
-            if fresh <= found:
-                break
-            found |= fresh
-        has_taken = takes
+    for (value,) in _run(monitor, monitor.takes, [state], control.deadline):
+        fresh = gates.bdd.cube({name: bool(value >> place & 1) for place, name in enumerate(names)})
+        if fresh <= found:
+            break
+        found |= fresh
     found = gates.bdd.exist(control.relation.forgotten, found)
     if registers.packet:
         return _with_packets(control, registers, found)
@@ -78,7 +78,7 @@ def seeds(control: Control, registers: Registers) -> Function:
 
 
 def _sifted(gates: Gates, states: Function) -> Function:
-    if len(states) > _SIFTED_NODES:
+    if len(states) > _SIFTED_NODES and len(gates.bdd.vars) < _MOST_SIFTED:
         gates.bdd.reorder()
     return states
 
@@ -96,7 +96,11 @@ def _with_packets(control: Control, registers: Registers, found: Function) -> Fu
         core.closure(gates.bdd.exist(core.forgotten, found), gates.true, gates.false),
         names_of(*registers.packet),
     )
-    fresh, found = found, gates.false
+    # With the samples' own states found first, each later step has them all, which takes fewer nodes than some.
+    fresh, found = (
+        control.relation.closure(found, ~control.in_reset & ~control.flag(monitor.loads), gates.false),
+        gates.false,
+    )
     while (fresh := gates.bdd.exist(count, fresh) & reached & ~found) != gates.false:
         control.deadline.check("finding the states of the control")
         found |= fresh
@@ -104,34 +108,36 @@ def _with_packets(control: Control, registers: Registers, found: Function) -> Fu
     return found
 
 
-def _run(monitor: Monitor, words: Sequence[Word], deadline: Deadline, pause: int = 0) -> Iterator[list[int]]:
-    """These words in each clock after a reset. Inputs come `pause` clocks further apart than they might.
+def _run(
+    monitor: Monitor, when: Word, words: Sequence[Word], deadline: Deadline, pause: int = 0
+) -> Iterator[list[int]]:
+    """These words, in the clocks after a reset `when` a flag is high. It ends if the module stops taking inputs.
 
-    It ends if the module stops taking them.
+    Those come `pause` clocks further apart than they might.
     """
     contract, whole = monitor.contract, monitor.netlist
-    watched = tuple(bit for word in (monitor.takes, *words) for bit in word)
-    live = set(in_order(cells_of(watched), whole.sources, loops=True))
+    joined = tuple(bit for word in (when, *words) for bit in word)
+    watched = Cell("mux", len(joined), (when, constant(0, len(joined)), joined))
+    live = set(in_order([watched, *cells_of(monitor.takes)], whole.sources, loops=True))
     stores = {cell: store for cell, store in whole.stores.items() if cell in live}
-    outputs = {contract.ports["out_data"][0]: watched}
-    simulator = Simulator(
-        Netlist(whole.inputs, outputs, stores, [cell for cell in whole.cells if cell in live]), contract
-    )
-    idle = dict.fromkeys(contract.ports, 0) | {"out_ready": 1, "in_reset": int(contract.reset_is_low)}
-    idle["in_ratio"], waited = contract.ratio or 0, 0
-    gap = pause + contract.interval if pause or not contract.is_axis else 1
+    outputs = {contract.ports["out_data"][0]: watched.bits, contract.ports["out_valid"][0]: monitor.takes}
+    cells = [*(cell for cell in whole.cells if cell in live), watched]
+    idle = dict.fromkeys(contract.ports.keys() - contract.outputs, 0)
+    idle |= {"out_ready": 1, "in_reset": int(contract.reset_is_low), "in_ratio": contract.ratio or 0}
+    gap, waited = pause + contract.interval if pause or not contract.is_axis else 1, 0
 
     def inputs() -> Iterator[dict[str, int]]:
         yield idle | {"in_reset": 1 - idle["in_reset"]}
-        offered = idle | {"in_valid": 1}
-        while waited < 4 * (gap + contract.interval + contract.latency):
+        offered, patience = idle | {"in_valid": 1}, 4 * (gap + contract.interval + contract.latency)
+        while waited < patience:
             yield offered if waited >= gap else idle
 
     fields = [(low, (1 << high - low) - 1) for low, high in pairwise(accumulate(map(len, words), initial=1))]
-    for clock, ports in zip(count(), simulator.run(inputs()), strict=False):
+    for clock, ports in enumerate(
+        Simulator(Netlist(whole.inputs, outputs, stores, cells), contract).run(inputs())
+    ):
         if not clock % _CLOCKS_UNTIMED:
             deadline.check("finding the states of the control")
-        value = ports["out_data"]
-        waited = 1 if value & 1 else waited + 1
-        if clock:
+        waited = 1 if ports["out_valid"] else waited + 1
+        if clock and (value := ports["out_data"]):
             yield [value >> low & mask for low, mask in fields]

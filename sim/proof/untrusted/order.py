@@ -48,14 +48,28 @@ class Registers:
 
         inputs = [cell for cell in monitor.netlist.inputs.values() if cell not in monitor.data]
         others = sorted((cell for cell in reads if cell not in self.pointers + self.packet), key=rank)
-        bits = [bit for cell in (*inputs, *others) for bit in reversed(cell.bits)]
+        weights = {bit: bit[1] for cell in self.pointers for bit in cell.bits} | self._offsets()
+        bits = [bit for cell in (*inputs, *others) for bit in reversed(cell.bits) if bit not in weights]
         if not monitor.contract.words:
-            return bits + _by_weight([*self.pointers, monitor.address])
+            return bits + _by_weight(weights, [monitor.address])
         places = [
             Cell("address", _MOST_PLACE_BITS, name=f"monitor {name}")
             for name in ("address", "source", "word")
         ]
-        return bits + _by_weight(self.pointers) + _by_weight([*self.packet, *places])
+        return bits + _by_weight(weights, []) + _by_weight({}, [*self.packet, *places])
+
+    def _offsets(self) -> dict[Bit, int]:
+        """The bits of other registers that are added to a pointer, with their weights."""
+        others, found = self.reads.keys() - {*self.pointers, *self.packet}, dict[Bit, int]()
+        for cell in self.monitor.netlist.cells:
+            if cell.op in ("add", "sub") and any(each in self.pointers for each in cells_of(*cell.args)):
+                found |= {
+                    bit: place
+                    for word in cell.args
+                    for place, bit in enumerate(word)
+                    if bit[0] in others and bit[0].width > 1
+                }
+        return found
 
     def _stages(self) -> dict[Cell, int]:
         """The fewest clocks from a word's arrival to each register. Those that decide whether it is taken are at 0."""
@@ -81,5 +95,6 @@ def _adds(word: Word) -> bool:
     return any(cell.op in ("add", "sub") for cell in logic_of(word))
 
 
-def _by_weight(cells: Iterable[Cell]) -> list[Bit]:
-    return sorted((bit for cell in cells for bit in cell.bits), key=lambda bit: bit[1])
+def _by_weight(weights: dict[Bit, int], cells: Iterable[Cell]) -> list[Bit]:
+    weights = weights | {bit: bit[1] for cell in cells for bit in cell.bits}
+    return sorted(weights, key=weights.__getitem__)

@@ -20,6 +20,12 @@ def width_of(verilog, signal):
     return int(re.search(rf"(?:wire|reg) +(?:signed )?(?:\[ *(\d+):0\] +)?{signal}\b", verilog)[1] or 0) + 1
 
 
+def edited(text, pattern, new):
+    changed, count = re.subn(pattern, new, text, count=1)
+    assert count, pattern
+    return changed
+
+
 def rerouted(verilog, signal, logic):
     """The module with each read of a port or a register made from the wire `planted`, which `logic` drives."""
     start = verilog.index("\n);\n") + 4

@@ -1,6 +1,5 @@
 """The whole path from a spec to a build folder, and the steps that can be run again on one."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,7 +8,7 @@ from typing import Any
 
 from ...designer import validate
 from ...designer.errors import SpecError
-from ...designer.files.text import read_text
+from ...designer.files.text import read_source
 from ...designer.threads import one_thread
 from ...hdl.cache import cache_fonts
 from ...hdl.filter import Filter
@@ -29,7 +28,6 @@ from ..specs.spec import Spec, read_spec
 from ..specs.sweep import read_sweep
 from .exports import core_name, export_files
 from .manifest import MANIFEST, Build, candidate_fields, manifest_text, open_build, read_manifest
-from .migration import upgraded
 from .proving import COUNTEREXAMPLE, PROOF_SECONDS, proof_files, proved, require_prover
 from .report import report_html
 
@@ -118,7 +116,7 @@ def _built(
         )
         result = replace(result, verification=verification)
     if proves:
-        result = proved(result, verilog, json.loads(manifest_text(result)), PROOF_SECONDS, progress)
+        result = proved(result, verilog, PROOF_SECONDS, progress)
     if synth:
         result = _synthesised(result, verilog, synth, progress)
     progress("Writing the report", 0, 0)
@@ -164,10 +162,7 @@ def prove(
 
 def prove_again(built: Build, seconds: float, progress: Progress) -> Build:
     """Prove the Verilog that is in the folder now."""
-    manifest = upgraded(read_manifest(built.folder))
-    return proved(
-        built, _text(built, built.verilog_path), manifest, validate.positive("seconds", seconds), progress
-    )
+    return proved(built, _text(built, built.verilog_path), validate.positive("seconds", seconds), progress)
 
 
 def synthesise_again(built: Build, target: str, progress: Progress) -> Build:
@@ -202,7 +197,7 @@ def _check_simulator(simulator: str | None, hardware: Hardware, lack: str) -> st
 def _text(built: Build, path: Path) -> str:
     with _folder(built.folder).locked():
         _refuse_if_replaced(built, [path.name])
-        return read_text(path)
+        return read_source(path)
 
 
 def _refuse_if_replaced(built: Build, names: Iterable[str]) -> None:

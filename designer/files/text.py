@@ -64,9 +64,14 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
-def decode(data: bytes, path: Path) -> str:
+def read_source(path: Path) -> str:
+    """Return Verilog or VHDL. A lone carriage return is kept, since not every tool ends a comment there."""
+    return decode(read_bytes(path), path, newline="").replace("\r\n", "\n")
+
+
+def decode(data: bytes, path: Path, newline: str | None = None) -> str:
     """Return the text of a file whose bytes are already read."""
-    stream = io.TextIOWrapper(io.BytesIO(data), _encoding(data, path), errors="replace")
+    stream = io.TextIOWrapper(io.BytesIO(data), _encoding(data, path), errors="replace", newline=newline)
     return stream.read().lstrip(_MARK).rstrip(_DOS_END)
 
 

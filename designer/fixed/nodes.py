@@ -441,6 +441,7 @@ def _check_truncation_fields(name: str, truncation: Truncation) -> None:
         numbers += [truncation.offset, *(n for a in truncation.adders for n in (a.value, a.left, a.right))]
         for adder in truncation.adders:
             _check_integer(what, adder.stage, 1, _WIDEST)
+            validate.flag(f"subtract in the truncation of {name}", adder.subtract)
     else:
         places = list(truncation.cuts)
     for place in places:

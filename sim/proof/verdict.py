@@ -3,8 +3,10 @@
 import contextlib
 import gc
 import hashlib
+import math
 import shutil
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .checker.contract import Contract, ratios_of
@@ -18,11 +20,31 @@ from .untrusted.simulation import first_fault, replayed, testbench
 
 # The most that the search for a counterexample gets, after the proof has stopped.
 _SEARCH_SECONDS = 30
+# A fault in the control can give it so many states that the proof takes all its time, so a long proof pauses to search.
+_FIRST_SEARCH_AFTER, _FIRST_SEARCH_SECONDS = 10, 2
+# From this ratio up, a proof's time is about proportional to it, which tells whether all the ratios are in reach.
+_TYPICAL_RATIO, _MOST_OVERRUN = 32, 3
+
+
+class _Interrupted(Deadline):
+    """A deadline that pauses once to search, and stops the proof if a counterexample is `found`."""
+
+    def __init__(self, seconds: float, search: Callable[[], Proof | None]) -> None:
+        super().__init__(seconds)
+        self.found: Proof | None = None
+        self._search, self._pause = search, time.process_time() + _FIRST_SEARCH_AFTER
+
+    def check(self, doing: str, signal: str | None = None) -> None:
+        if time.process_time() > self._pause:
+            self._pause, self.found = math.inf, self._search()
+            if self.found:
+                raise Unproved("it is refuted")
+        super().check(doing, signal)
 
 
 def prove_verilog(verilog: str, manifest: Mapping[str, Any], seconds: float) -> Proof:
     """`manifest` is as manifest.json holds it, at the present format. `seconds` are of CPU time."""
-    digest, deadline = hashlib.sha256(verilog.encode()).hexdigest(), Deadline(seconds)
+    digest = hashlib.sha256(verilog.encode()).hexdigest()
     try:
         first = Contract(manifest, ratios_of(manifest)[0])
         netlist = read_verilog(verilog, manifest["name"], first.clock)
@@ -31,18 +53,31 @@ def prove_verilog(verilog: str, manifest: Mapping[str, Any], seconds: float) -> 
         return _left_open(stop, digest)
     except (LookupError, AttributeError, ValueError):
         return _left_open(Unproved("the Verilog has a construct that the proof does not cover"), digest)
+
+    def refutation(limit: float) -> Proof | None:
+        with contextlib.suppress(RecursionError):
+            return _refuted(Search(netlist, first, Deadline(limit)), verilog, digest)
+        return None
+
+    deadline = _Interrupted(seconds, lambda: refutation(_FIRST_SEARCH_SECONDS))
     ranges: dict[str, None] = {}
-    for ratio in ratios_of(manifest):
-        gates = Gates()
+    ratios = ratios_of(manifest)[::-1]
+    for done, ratio in enumerate(ratios, 1):
+        gates, start = Gates(), time.process_time()
         outcome = _attempt(gates, netlist, Contract(manifest, ratio), deadline, digest)
         # The manager must outlive its BDDs, and some of those are in cycles of references.
         gc.collect()
         if isinstance(outcome, Proof):
-            with contextlib.suppress(RecursionError):
-                search = Search(netlist, first, Deadline(min(seconds / 4, _SEARCH_SECONDS)))
-                return _refuted(search, verilog, digest) or outcome
-            return outcome
+            return deadline.found or refutation(min(seconds / 4, _SEARCH_SECONDS)) or outcome
         ranges |= dict.fromkeys(outcome)
+        if ratio and ratio >= _TYPICAL_RATIO:
+            needed = (time.process_time() - start) * sum(each or 0 for each in ratios[done:]) / ratio
+            if needed > _MOST_OVERRUN * seconds:
+                reason = (
+                    f"each ratio is proved alone, and those over {ratio} would take about {needed:,.0f} s"
+                )
+                reason += f", against the limit of {seconds:g} s"
+                return _left_open(Unproved(reason, first.ports["in_ratio"][0]), digest)
     return Proof(verdict="proved", covers=_covers(first), assumes=_assumes(list(ranges)), verilog=digest)
 
 

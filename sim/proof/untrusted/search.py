@@ -13,7 +13,7 @@ from itertools import chain
 from ..checker.contract import Contract
 from ..checker.control.monitor import data_cells
 from ..checker.netlist import Cell, Deadline, Netlist, Unproved
-from .monitor import Clock, Monitor
+from .scoreboard import Clock, Scoreboard
 from .simulation import Simulator
 from .traffic import SAMPLE_ROLES, Script, Spell, Traffic
 from .unrolling import Unrolling, Value
@@ -42,15 +42,17 @@ class Search:
         """The clocks from power-up to the first fault."""
         with suppress(Unproved):
             for spells, script in self._runs():
-                monitor, inputs = Monitor(self.contract), list[Clock]()
-                if any(map(monitor.step, self.simulator.run(self._inputs(monitor, spells, script, inputs)))):
+                scoreboard, inputs = Scoreboard(self.contract), list[Clock]()
+                if any(
+                    map(scoreboard.step, self.simulator.run(self._inputs(scoreboard, spells, script, inputs)))
+                ):
                     return inputs
         return None
 
     def _inputs(
-        self, monitor: Monitor, spells: Iterable[Spell], script: Script, kept: list[Clock]
+        self, scoreboard: Scoreboard, spells: Iterable[Spell], script: Script, kept: list[Clock]
     ) -> Iterator[Clock]:
-        for clock in self.traffic.clocks(monitor, spells, script):
+        for clock in self.traffic.clocks(scoreboard, spells, script):
             if not self.clocks % 16:
                 self.deadline.check("searching")
             self.clocks += 1
@@ -116,16 +118,21 @@ class Search:
         loading, end = Spell(loads, offers=0, loads=1), time.process_time() + 2 * seconds
 
         def ports() -> Iterator[dict[str, Value]]:
-            monitor, spells = Monitor(contract), [loading, Spell(size * contract.interval + 2 * traffic.span)]
-            for clock in self.simulator.run(self._inputs(monitor, spells, Script((), [0] * loads), [])):
+            scoreboard, spells = (
+                Scoreboard(contract),
+                [loading, Spell(size * contract.interval + 2 * traffic.span)],
+            )
+            for clock in self.simulator.run(self._inputs(scoreboard, spells, Script((), [0] * loads), [])):
                 values: dict[str, Value] = {role: clock[role] for role in traffic.widths}
                 values |= (
-                    samples[len(monitor.taken)] if len(monitor.taken) < size else dict.fromkeys(widths, 0)
+                    samples[len(scoreboard.taken)]
+                    if len(scoreboard.taken) < size
+                    else dict.fromkeys(widths, 0)
                 )
                 if clock.get("in_load_valid"):
-                    values["in_load_data"] = packet[len(monitor.packet)]
+                    values["in_load_data"] = packet[len(scoreboard.packet)]
                 yield {contract.ports[role][0]: value for role, value in values.items()}
-                if monitor.step(clock) or time.process_time() > end:
+                if scoreboard.step(clock) or time.process_time() > end:
                     return
 
         for now, outputs in enumerate(unrolling.run(ports())):

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..checker.contract import Contract
 from ..checker.netlist import CONSTANT, ONE, Cell, Netlist, Store, Word, cells_of, in_order, logic_of
-from .monitor import Clock, Monitor
+from .scoreboard import Clock, Scoreboard
 
 _OPERATORS = {
     "not": "~{}",
@@ -132,9 +132,9 @@ def running_cells(netlist: Netlist) -> list[Cell]:
 
 def first_fault(contract: Contract, clocks: Iterable[Clock]) -> tuple[int, str, str] | None:
     """The number of the first clock in which a port breaks the contract, that port's role, and what it did."""
-    monitor = Monitor(contract)
+    scoreboard = Scoreboard(contract)
     return next(
-        ((number, *fault) for number, clock in enumerate(clocks) if (fault := monitor.step(clock))), None
+        ((number, *fault) for number, clock in enumerate(clocks) if (fault := scoreboard.step(clock))), None
     )
 
 

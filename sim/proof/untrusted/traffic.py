@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..checker.contract import Contract, Sample
-from .monitor import Clock, Monitor
+from .scoreboard import Clock, Scoreboard
 
 SAMPLE_ROLES = ("in_data", "in_last", "in_user")
 # A recursive filter's worst input is followed this many frames further back than its nodes reach.
@@ -68,24 +68,24 @@ class Traffic:
             if resets and chance.random() < 0.3:
                 yield Spell(chance.choice((1, 1, 1, 2, 6)), 0.5, 0.5, 0.5, chance.choice((1, 1, 0.5)), True)
 
-    def clocks(self, monitor: Monitor, spells: Iterable[Spell], script: Script) -> Iterator[Clock]:
-        """The monitor must see each clock before the next is asked for, as it tells what has been taken."""
+    def clocks(self, scoreboard: Scoreboard, spells: Iterable[Spell], script: Script) -> Iterator[Clock]:
+        """The scoreboard must see each clock before the next is asked for, as it tells what has been taken."""
         contract, chance, draw = self.contract, self.random, self.random.random
-        samples, taken, count = self._samples(script), monitor.taken, -1
+        samples, taken, count = self._samples(script), scoreboard.taken, -1
         packet, before = script.packet or self._packet(), dict.fromkeys(self.widths, 0)
         for spell in spells:
             for _ in range(spell.clocks):
-                if monitor.taken is not taken:
-                    samples, taken, count = self._samples(script), monitor.taken, -1
-                if count != len(monitor.taken):
-                    sample, count = next(samples), len(monitor.taken)
+                if scoreboard.taken is not taken:
+                    samples, taken, count = self._samples(script), scoreboard.taken, -1
+                if count != len(scoreboard.taken):
+                    sample, count = next(samples), len(scoreboard.taken)
                 noise = (
                     {role: chance.getrandbits(width) for role, width in self.widths.items()}
                     if spell.is_noisy
                     else {}
                 )
-                clock, is_due = before | noise, contract.is_axis or monitor.is_free
-                has_ended = before.get("in_load_last") and before["in_load_valid"] and not monitor.packet
+                clock, is_due = before | noise, contract.is_axis or scoreboard.is_free
+                has_ended = before.get("in_load_last") and before["in_load_valid"] and not scoreboard.packet
                 # A reset has the most to upset just after a packet.
                 resets = spell.resets * (30 if has_ended else 1)
                 clock["in_reset"] = int((draw() < resets) != contract.reset_is_low)
@@ -99,7 +99,7 @@ class Traffic:
                         packet = script.packet if script.packet and draw() < 0.5 else self._packet()
                     clock["in_load_valid"] = int(draw() < spell.loads)
                     if clock["in_load_valid"]:
-                        place = min(len(monitor.packet), len(packet) - 1)
+                        place = min(len(scoreboard.packet), len(packet) - 1)
                         clock["in_load_data"], clock["in_load_last"] = (
                             packet[place],
                             int(place == len(packet) - 1),

@@ -46,6 +46,24 @@ def test_the_three_answers(tapsmith, folder):
     assert prove(folder) == open_build(folder).proof
 
 
+def test_a_line_is_not_read_where_tools_see_a_comment(folder):
+    verilog = (folder / "dut.v").read_bytes()
+    (folder / "dut.v").write_bytes(verilog.replace(b"\n", b"\r\n"))
+    assert prove(folder).proved
+    (folder / "dut.v").write_bytes(
+        verilog.replace(b"  assign m_axis_tvalid", b"// note\r assign m_axis_tvalid")
+    )
+    assert prove(folder).verdict == "open"
+
+
+def test_the_proof_is_of_the_manifest_as_it_is_recorded(folder):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["rate"], manifest["hardware"]["latency"] = None, float(manifest["hardware"]["latency"])
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    assert prove(folder).proved
+    assert json.loads((folder / "manifest.json").read_text())["rate"]["down"] == 1
+
+
 def test_a_build_proves_when_asked(tapsmith, folder):
     status, _, said = tapsmith("build", "dut.toml", "--no-verify", "--prove")
     assert status == 0 and "equals the nodes" in said and recorded(folder)["proved"]

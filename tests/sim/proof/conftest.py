@@ -42,6 +42,16 @@ DESIGNS = {
         Hardware(multipliers="dsp", clocks_per_sample=12),
         {},
     ),
+    "rings": (
+        coefficients([0.03 * k - 0.4 for k in range(24)]),
+        Hardware(multipliers="dsp", clocks_per_sample=12),
+        {},
+    ),
+    "reloaded in RAM": (
+        TAPS,
+        Hardware(multipliers="dsp", clocks_per_sample=6, interface="strobe"),
+        {"reload": True},
+    ),
     "serial": (
         coefficients([0.03 * k * k - 0.7 for k in range(9)]),
         Hardware(clocks_per_sample=99, interface="strobe", overrun=True),

@@ -1,9 +1,15 @@
 """The search for a counterexample finds faults, and finds none where there is none."""
 
-import re
-
 import pytest
-from planted_faults import RARE_FAULTS, after_a_count, in_a_long_stall, misreading, on_one_value, rerouted
+from planted_faults import (
+    RARE_FAULTS,
+    after_a_count,
+    edited,
+    in_a_long_stall,
+    misreading,
+    on_one_value,
+    rerouted,
+)
 
 from tapsmith.sim.proof.checker.contract import Contract, ratios_of
 from tapsmith.sim.proof.checker.netlist import Deadline
@@ -12,12 +18,6 @@ from tapsmith.sim.proof.untrusted.search import Search
 from tapsmith.sim.proof.untrusted.simulation import first_fault, replayed
 from tapsmith.sim.proof.untrusted.simulation import testbench as bench_of
 from tapsmith.sim.proof.verdict import prove_verilog
-
-
-def edited(text, pattern, new):
-    changed, count = re.subn(pattern, new, text, count=1)
-    assert count, pattern
-    return changed
 
 
 def search_of(verilog, manifest, seconds=20):

@@ -2,19 +2,13 @@ import re
 from pathlib import Path
 
 import pytest
-from planted_faults import RARE_FAULTS, after_a_count
+from planted_faults import RARE_FAULTS, after_a_count, edited
 
 from tapsmith.cli.builds.manifest import read_manifest
 from tapsmith.cli.builds.migration import upgraded
-from tapsmith.sim.proof import checker
+from tapsmith.sim.proof import checker, verdict
 from tapsmith.sim.proof.untrusted.guesses import Guesses
 from tapsmith.sim.proof.verdict import prove_verilog
-
-
-def edited(text, pattern, new):
-    changed, count = re.subn(pattern, new, text, count=1)
-    assert count, pattern
-    return changed
 
 
 def with_line(verilog, line):
@@ -58,6 +52,20 @@ def test_a_fault_too_far_off_to_reach_is_left_open(made):
     verilog, manifest = made("shift-add")
     proof = prove_verilog(after_a_count(verilog), manifest, 0.3)
     assert proof.verdict == "open" and "limit" in proof.reason and not proof.proved
+
+
+def test_a_long_proof_pauses_to_search(made, monkeypatch):
+    monkeypatch.setattr(verdict, "_FIRST_SEARCH_AFTER", 0)
+    verilog, manifest = made("shift-add")
+    endless = edited(after_a_count(verilog), r"\^ \(&count", "^ (!(&count)")
+    assert prove_verilog(endless, manifest, 1e6).verdict == "refuted"
+
+
+def test_ratios_that_are_out_of_reach_are_left_open_early(made, monkeypatch):
+    monkeypatch.setattr(verdict, "_TYPICAL_RATIO", 3)
+    monkeypatch.setattr(verdict, "_MOST_OVERRUN", 0)
+    proof = prove_verilog(*made("cic"), 60)
+    assert (proof.verdict, proof.signal) == ("open", "rate") and "those over 3" in proof.reason
 
 
 @pytest.mark.parametrize(
@@ -125,10 +133,10 @@ def test_another_weight_is_not_proved(every_design):
         (r"(\bword0\w* = )[^;]*", r"\g<1>1"),
     ],
 )
-def test_a_fault_in_reloading_is_not_proved(made, pattern, new):
+def test_a_fault_in_reloading_is_refuted(made, pattern, new):
     verilog, manifest = made("reloaded")
-    proof = prove_verilog(edited(verilog, pattern, new), manifest, 1.5)
-    assert not proof.proved and "limit" not in proof.reason and "compile" not in proof.reason
+    proof = prove_verilog(edited(verilog, pattern, new), manifest, 20)
+    assert proof.verdict == "refuted"
 
 
 @pytest.mark.parametrize("step", [-1, 1])
@@ -193,5 +201,8 @@ def test_an_output_may_not_depend_on_what_has_no_level(made, value):
 
 
 def test_the_checker_imports_nothing_else_of_tapsmith():
-    for path in Path(checker.__file__).parent.glob("*.py"):
-        assert not re.search(r"^\s*(from \.\.|(from|import) tapsmith)", path.read_text(), re.MULTILINE), path
+    for path in Path(checker.__file__).parent.rglob("*.py"):
+        outside = r"\." * (len(path.relative_to(Path(checker.__file__).parent).parts) + 1)
+        assert not re.search(
+            rf"^\s*(from {outside}|(from|import) tapsmith)", path.read_text(), re.MULTILINE
+        ), path

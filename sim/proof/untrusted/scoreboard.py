@@ -12,7 +12,7 @@ Clock = dict[str, int]
 Fault = tuple[str, str]
 
 
-class Monitor:
+class Scoreboard:
     """`taken` has the inputs since the last reset, and `packet` the words so far of the packet on its way in."""
 
     def __init__(self, contract: Contract) -> None:

@@ -156,7 +156,8 @@ class Signals:
             if name == "in_user" and contract.changes_rate:
                 # The first output has the tuser of its channel's first input, though its turn began before that.
                 (first,) = self._other(name, index % contract.channels, bits).terms
-                self.algebra.kinds[max(form.terms) % FRAME].before = first
+                kind = self.algebra.kinds[max(form.terms) % FRAME]
+                kind.rest, kind.before = None, first
         return self._others[name, index].delayed(-frame)
 
     def _span(self, signal: int) -> Span:

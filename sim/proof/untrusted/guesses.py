@@ -4,7 +4,7 @@ import math
 import random
 from functools import cached_property
 
-from ..checker.algebra.forms import FRAME, UNBOUNDED, Form, combine, cone, summed
+from ..checker.algebra.forms import FRAME, Form, Terms, add_terms, combine, cone, number, summed
 from ..checker.algebra.values import Value, bits_of, has_logic
 from ..checker.algebra.words import form_of
 from ..checker.arithmetic import Arithmetic
@@ -41,7 +41,21 @@ class Guesses:
 
     def __call__(self, arithmetic: Arithmetic, loop: list[Stream]) -> dict[Stream, Value]:
         self._arithmetic = arithmetic
+        cells = (cell for each in loop for cell in logic_of(arithmetic.equations[each][0].word))
+        if not any(cell.op in ("add", "sub", "mul") for cell in cells) and (found := self._as_line(loop)):
+            return found
         return (arithmetic.signals.has_loops and self._as_nodes(loop)) or self._as_integrator(loop)
+
+    def _as_line(self, loop: list[Stream]) -> dict[Stream, Value]:
+        """A word whose bits move along it is no real loop. From zeros, each round fills in more of them."""
+        arithmetic, stream = self._arithmetic, min(loop, key=lambda each: each.width)
+        value = bits_of(number(0), stream.width)
+        for _ in range(stream.width + 1):
+            arithmetic.values[stream] = value
+            arithmetic.settle([each for each in loop if each is not stream], self)
+            if (value := arithmetic.result(arithmetic.equations[stream][0])) == arithmetic.values[stream]:
+                return {stream: value}
+        return {}
 
     def _as_nodes(self, loop: list[Stream]) -> dict[Stream, Value]:
         """Run the equations on random samples, and see which streams follow a node."""
@@ -124,24 +138,43 @@ class Guesses:
                 values[cell] = operate(cell.op, cell.width, list(map(word, args)))
         return word(result)
 
+    def _round_trip(self, loop: list[Stream], start: Stream) -> tuple[Terms, int] | None:
+        """The terms f and the frames d, if going once round the loop gives u[n] = u[n - d] + f[n] for a stream."""
+        arithmetic, algebra, size = self._arithmetic, self._arithmetic.algebra, 1 << start.width
+        # Each sum is taken alone, from an unknown so small that it is never sliced.
+        sums = [each for each in loop if any(cell.args for cell, _ in arithmetic.equations[each][0].word)]
+        unknowns = {each: algebra.signal(0, 1) for each in (start, *sums)}
+        arithmetic.values |= {each: bits_of(unknown, each.width) for each, unknown in unknowns.items()}
+        arithmetic.settle([each for each in loop if each not in unknowns], lambda *_: {})
+        steps = {}
+        for each, unknown in unknowns.items():
+            if has_logic(value := arithmetic.result(arithmetic.equations[each][0])):
+                return None
+            steps[max(unknown.terms)] = form_of(algebra, value[: start.width]).terms
+        (own,), terms = unknowns[start].terms, dict[int, int]()
+        atom, factor = own, 1
+        for _ in steps:
+            add_terms(terms, step := steps[atom % FRAME], factor, offset := atom - atom % FRAME)
+            before = [each for each, weight in step.items() if each % FRAME in steps and weight % size]
+            if len(before) != 1:
+                return None
+            factor = terms.pop(atom := before[0] + offset)
+            if atom % FRAME == own:
+                found = {each: weight for each, weight in terms.items() if weight % size}
+                return (found, -(atom // FRAME)) if factor % size == 1 and atom < 0 else None
+        return None
+
     def _as_integrator(self, loop: list[Stream]) -> dict[Stream, Value]:
-        """Go once round the loop from an unknown u. If that gives u[n - d] + f[n], then u is f / (1 - z^-d)."""
+        """If u[n] is u[n - d] + f[n], then u is f / (1 - z^-d)."""
         arithmetic, algebra = self._arithmetic, self._arithmetic.algebra
         stream = min(loop, key=lambda each: each.width)
-        unknown, size = algebra.signal(*UNBOUNDED), 1 << stream.width
-        arithmetic.values[stream] = bits_of(unknown, stream.width)
-        arithmetic.settle([each for each in loop if each is not stream], lambda *_: {})
-        value = arithmetic.result(arithmetic.equations[stream][0])
-        if has_logic(value):
+        if (trip := self._round_trip(loop, stream)) is None:
             return {}
-        terms = {atom: weight for atom, weight in form_of(algebra, value).terms.items() if weight % size}
-        own = [atom for atom in terms if atom % FRAME in unknown.terms]
-        if len(own) != 1 or terms.pop(own[0]) % size != 1 or own[0] >= 0:
-            return {}
+        terms, step, size = trip[0], trip[1] * FRAME, 1 << stream.width
         # The weights matter only modulo the word's size, so what would be left over is taken off at the start.
         runs: dict[int, dict[int, int]] = {}
         for atom, weight in list(terms.items()):
-            runs.setdefault(atom % -(own[0] // FRAME * FRAME), {})[atom] = weight
+            runs.setdefault(atom % step, {})[atom] = weight
         lacking = [atom for run in runs.values() if sum(run.values()) % size for atom in run]
         if lacking:
             owners = arithmetic.signals.owners
@@ -149,7 +182,7 @@ class Guesses:
             raise NeedsDifferences(stream.name, {owners[kind] for kind in kinds if kind in owners})
         for run in runs.values():
             terms[min(run)] -= sum(run.values())
-        total = summed(terms, -(own[0] // FRAME * FRAME)) or {}
+        total = summed(terms, step) or {}
         # The constant of integration is what a reset leaves.
         arithmetic.values[stream] = bits_of(Form(total), stream.width)
         arithmetic.settle([each for each in loop if each is not stream], lambda *_: {})
@@ -157,11 +190,9 @@ class Guesses:
             for equation in arithmetic.equations[each]:
                 if (start := value_of(equation.word)) is not None and equation.until < math.inf:
                     early = algebra.early(form_of(algebra, arithmetic.values[each]), int(equation.until))
-                    form = combine(
-                        [(form_of(algebra, arithmetic.values[each]), 1)],
-                        wrapped(start - early.constant, each.width),
-                    )
-                    return {each: bits_of(form, each.width)}
+                    if offset := wrapped(start - early.constant, each.width):
+                        form = combine([(form_of(algebra, arithmetic.values[each]), 1)], offset)
+                        return {each: bits_of(form, each.width)}
         return {stream: arithmetic.values[stream]}
 
 

@@ -84,9 +84,11 @@ class Sums(NamedTuple):
 
 @dataclass(slots=True)
 class Kind:
-    """A signal, which is 0 before the reset, unless one of the further fields says otherwise."""
+    """A signal, unless one of the further fields says otherwise."""
 
     span: Span
+    # Its value before the reset, if that is a known number.
+    rest: int | None = None
     sums: Sums | None = None
     # It is half of this, rounded down. Without any rounding it would be slopes / 2^scale, which has no halves in it.
     dividend: Form | None = None
@@ -99,10 +101,6 @@ class Kind:
     factors: tuple[int, int] | None = None
     # Before the reset, it is as this other kind is in frame 0.
     before: int | None = None
-
-    @property
-    def is_signal(self) -> bool:
-        return not (self.dividend or self.flags or self.is_weight or self.factors) and self.before is None
 
 
 def number(value: int) -> Form:
@@ -153,15 +151,16 @@ def pattern(atoms: Collection[int]) -> tuple[tuple[int, ...], int]:
     return tuple(sorted([atom - offset for atom in atoms])), frame
 
 
-def cone(kinds: Sequence[Kind], atoms: Iterable[int]) -> list[int]:
-    """These atoms and all that they are made of, each after its parts."""
+def cone(kinds: Sequence[Kind], atoms: Iterable[int], until: int | None = None) -> list[int]:
+    """These atoms and all that they are made of, each after its parts. Up to a frame, those at rest have none."""
     found, seen = list(atoms), set[int]()
     for atom in found:
         if atom not in seen:
             seen.add(atom)
             kind = kinds[atom % FRAME]
             parts = kind.dividend.terms if kind.dividend else kind.factors or kind.flags
-            found += [each + atom // FRAME * FRAME for each in parts]
+            if until is None or kind.rest is None or atom // FRAME + until >= 0:
+                found += [each + atom // FRAME * FRAME for each in parts]
     return sorted(seen, key=lambda atom: atom % FRAME)
 
 

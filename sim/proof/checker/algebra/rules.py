@@ -7,6 +7,7 @@ Every rule is an identity over the integers and every range is a true bound, so 
 
 import heapq
 import math
+import operator
 from collections.abc import Iterable
 
 from .forms import (
@@ -45,12 +46,12 @@ class Algebra:
 
     def signal(self, low: Bound, high: Bound) -> Form:
         """A new signal in frame 0."""
-        return self._atom(Kind((low, high)))
+        return self._atom(Kind((low, high), 0))
 
     def sums(self, size: int, step: int, order: int, span: Span) -> Sums:
         """A new signal with `size` samples in a frame."""
         sums = Sums(len(self.kinds), size, step, order, span)
-        self.kinds += [Kind(UNBOUNDED, sums) for _ in range(size)]
+        self.kinds += [Kind(UNBOUNDED, 0, sums) for _ in range(size)]
         return sums
 
     def weight(self, bits: int) -> Form:
@@ -101,7 +102,7 @@ class Algebra:
                 is_sign, half = half.low >= -1 and half.high <= 0, half.derived["half"]
                 if is_sign:
                     break
-            form.derived[places] = half
+            form.derived[places] = self.named(half)
         return form.derived[places] if places else form
 
     def field(self, form: Form, start: int, end: int, *, is_signed: bool) -> Form:
@@ -134,12 +135,13 @@ class Algebra:
         form, upper = self.floor(form, places), name
         if len(form.terms) < 2:
             return name if is_in_use else form
-        while len(form.terms) > 1:
+        while form.terms:
             marker = min(form.terms, key=lambda atom: (abs(form.terms[atom]), -(atom % FRAME), -atom))
             self._names.setdefault(marker % FRAME, []).append((marker, form, upper))
-            if form.count() <= 2 or self._claim(form, self.floor(upper, 1), older):
+            if form.count() <= 2 or self._claim(form, upper := self.floor(upper, 1), older):
                 break
-            form, upper = self.floor(form, 1), self.floor(upper, 1)
+            if len((form := self._halved(form)).terms) < 2 and max(form.terms, default=0) % FRAME < older:
+                break
         return name
 
     @property
@@ -147,17 +149,25 @@ class Algebra:
         """Whether `named` can change anything."""
         return bool(self._names)
 
-    def named(self, form: Form, size: int) -> Form:
-        """The same value, with a name in place of each sum that is wholly in it, but for multiples of `size`."""
-        for atom in [atom for atom in form.terms if atom % FRAME in self._names]:
-            for marker, total, name in self._names[atom % FRAME]:
-                factor, left = divmod(form.terms.get(atom, 0), total.terms[marker])
-                if factor % size and not left:
-                    found = ((form.terms.get(each + atom - marker, 0), w) for each, w in total.terms.items())
-                    if not any((weight - factor * wanted) % size for weight, wanted in found):
-                        delay = (marker - atom) // FRAME
-                        parts = [(form, 1), (name.delayed(delay), factor), (total.delayed(delay), -factor)]
-                        form = combine(parts).within(form.low, form.high)
+    def named(self, form: Form, size: int = 0) -> Form:
+        """The same value, with a name in place of each sum that is wholly in it, or that cancels a name in it.
+
+        If it is for a word with `size` values, and that word could hold the name, multiples of the size do not matter.
+        """
+        tried: set[int] = set()
+        while self._names and (atoms := {atom for atom in form.terms if atom % FRAME in self._names} - tried):
+            tried |= atoms
+            for atom in sorted(atoms, key=lambda atom: -(atom % FRAME)):
+                for marker, total, name in self._names[atom % FRAME]:
+                    factor, left = divmod(form.terms.get(atom, 0), total.terms[marker])
+                    if left or not factor:
+                        continue
+                    total, name = (each.delayed((marker - atom) // FRAME) for each in (total, name))
+                    modulus = size if size >= abs(factor) * min(name.count(), size + 1) else 0
+                    if _has(form, total, factor, modulus) or _has(form, name, -factor, modulus):
+                        form = combine([(form, 1), (name, factor), (total, -factor)]).within(
+                            form.low, form.high
+                        )
         return form
 
     def early(self, form: Form, frame: int) -> Form:
@@ -169,16 +179,18 @@ class Algebra:
                 ((values[atom + offset], weight) for atom, weight in of.terms.items()), of.constant
             )
 
-        for atom in cone(self.kinds, form.terms):
+        for atom in cone(self.kinds, form.terms, frame):
             kind, offset, found = self.kinds[atom % FRAME], atom // FRAME * FRAME, None
-            if kind.dividend:
+            if kind.rest is not None and atom // FRAME + frame < 0:
+                found = number(kind.rest)
+            elif kind.dividend:
                 found = self.floor(total(kind.dividend, offset), 1)
             elif kind.factors:
                 found = self.product(*(values[each + offset] for each in kind.factors))
             elif kind.flags:
                 found = self.either(values[each + offset] for each in kind.flags)
-            elif atom // FRAME + frame < 0 and not kind.is_weight:
-                found = number(0) if kind.before is None else Form({kind.before - frame * FRAME: 1})
+            elif kind.before is not None and atom // FRAME + frame < 0:
+                found = Form({kind.before - frame * FRAME: 1})
             values[atom] = found or Form({atom: 1}, 0, *kind.span)
         return total(form)
 
@@ -189,7 +201,7 @@ class Algebra:
             low, high = self._range(form.terms)
             form.low, form.high = max(form.low, low + form.constant), min(form.high, high + form.constant)
             if scale and (span := self._range(slopes)) != UNBOUNDED:
-                low, high = span_of([(1, span), (1, self._rest(form, scale))])
+                low, high = span_of([(1, span), (1, self._dropped(form, scale))])
                 form.low, form.high = (
                     max(form.low, -shifted(-low, scale)),
                     min(form.high, shifted(high, scale)),
@@ -211,8 +223,11 @@ class Algebra:
                 spans.append((weight, kind.span))
         for sums, group in groups.items():
             # A sum of such differences has no low moments, which is quicker to see than a remainder.
-            if any(sum(w * at**power for at, w in group.items()) for power in range(sums.order)):
-                return UNBOUNDED
+            moments = [*group.values()]
+            for _ in range(sums.order):
+                if sum(moments):
+                    return UNBOUNDED
+                moments = [*map(operator.mul, moments, group)]
             for _ in range(sums.order):
                 if (quotient := summed(group, sums.step)) is None:
                     return UNBOUNDED
@@ -233,7 +248,7 @@ class Algebra:
             )
         return slopes, scale
 
-    def _rest(self, form: Form, scale: int) -> Span:
+    def _dropped(self, form: Form, scale: int) -> Span:
         """The range of form · 2^scale less its slopes: its constants, and the bits that its halves drop."""
         kinds, low, high = self.kinds, form.constant << scale, form.constant << scale
         weights = {atom: weight << scale for atom, weight in form.terms.items() if kinds[atom % FRAME].scale}
@@ -253,9 +268,9 @@ class Algebra:
     def _claim(self, form: Form, half: Form, older: int) -> bool:
         """Enter the half of a sum, unless it has one, needs none, or has just one odd atom, of an `older` kind."""
         key, frame = pattern((odd := _odd_part(form)).terms)
-        if key in self._halves or (len(key) < 2 and max(key, default=-1) < older):
+        if odd.terms != form.terms or key in self._halves or (len(key) < 2 and max(key, default=-1) < older):
             return False
-        if is_needed := min(form.count(), self._narrowed(odd).count()) > 2:
+        if is_needed := min(form.count(), self.refine(odd).count()) > 2:
             self._halves[key] = form.delayed(frame), half.delayed(frame)
         return is_needed
 
@@ -268,9 +283,7 @@ class Algebra:
             self._halves.setdefault(key, (dividend, half))
         else:
             if key not in self._halves:
-                dividend = self._narrowed(_odd_part(form))
-                dividend = (form if form.count(1) == 2 < dividend.count(1) else dividend).delayed(frame)
-                self._halves[key] = dividend, self._new_half(dividend)
+                self._halves[key] = self._new_half(form, frame)
             dividend, half = self._halves[key]
         # If the constants differ in parity, then floor((d + 1) / 2) is d - floor(d / 2).
         sign = -1 if key and form.constant - dividend.constant & 1 else 1
@@ -283,33 +296,43 @@ class Algebra:
             Form(terms, constant, shifted(form.low, 1), shifted(form.high, 1)) if terms else number(constant)
         )
 
-    def _narrowed(self, form: Form) -> Form:
-        """`refine`, but a form with many values gets only the range that its atoms give."""
-        slopes, scale = self._slopes(form)
-        if Form({}, 0, *self._range(slopes)).count(scale) <= _FEW_VALUES:
-            return self.refine(form)
-        return form.within(*span_of([(1, self._range(form.terms)), (form.constant, (1, 1))]))
-
-    def _new_half(self, dividend: Form) -> Form:
+    def _new_half(self, form: Form, frame: int) -> tuple[Form, Form]:
+        """A dividend in frame 0 with the same odd atoms as a form in this frame, and its half."""
+        dividend = _odd_part(form).delayed(frame)
+        if len(dividend.terms) == 1 and [
+            *self._slopes(bare := Form(dict.fromkeys(dividend.terms, 1)))[0].values()
+        ] == [1]:
+            # The upper bits of a signal are atoms themselves, whichever sum asks first.
+            dividend = bare
         slopes, scale = self._slopes(dividend)
+        dividend = dividend.within(*span_of([(1, self._range(dividend.terms)), (dividend.constant, (1, 1))]))
+        if Form({}, 0, *self._range(slopes)).count(scale) <= _FEW_VALUES:
+            self.refine(dividend)
         if dividend.count() <= 2:
-            return _straight(dividend)
-        if dividend.count(1) == 2 and self._compares_signs:
+            return dividend, _straight(dividend)
+        near = dividend if dividend.count(1) == 2 else form.delayed(frame)
+        if near.count(1) == 2 and self._compares_signs:
+            # A sign is itself a half of this kind.
             self._compares_signs = False
-            step = self._as_sign(dividend, slopes, scale)
+            step = self._as_sign(near)
             self._compares_signs = True
             if step:
-                return step
+                return near, step
         span = shifted(dividend.low, 1), shifted(dividend.high, 1)
-        return self._atom(Kind(span, None, dividend, slopes, scale + 1))
+        rests = [self.kinds[atom % FRAME].rest if atom < FRAME else None for atom in dividend.terms]
+        rest = None
+        if None not in rests:
+            rest = sum(map(operator.mul, rests, dividend.terms.values())) + dividend.constant >> 1
+        return dividend, self._atom(Kind(span, rest, None, dividend, slopes, scale + 1))
 
-    def _as_sign(self, form: Form, slopes: Terms, scale: int) -> Form | None:
+    def _as_sign(self, form: Form) -> Form | None:
         """A half that has two values, if it steps from one to the other just where the sum in its slopes passes 0."""
+        slopes, scale = self._slopes(form)
         common, edge = math.gcd(*slopes.values()), int(form.high) & -2
         base = self.refine(Form({atom: weight // common for atom, weight in slopes.items()}))
         if not base.terms or base.count() == math.inf:
             return None
-        low, high = self._rest(form, scale)
+        low, high = self._dropped(form, scale)
         for start in (0, 1):
             moved = combine([(base, 1)], -start)
             is_step = common * start + low > edge - 1 << scale and common * (start - 1) + high < edge << scale
@@ -319,6 +342,11 @@ class Algebra:
             if is_step:
                 return combine([(self.floor(moved, int(moved.sign_place)), 1)], edge >> 1)
         return None
+
+
+def _has(form: Form, part: Form, factor: int, modulus: int) -> bool:
+    gaps = (form.terms.get(atom, 0) - factor * weight for atom, weight in part.terms.items())
+    return not any(gap % modulus if modulus else gap for gap in gaps)
 
 
 def _odd_part(form: Form) -> Form:

@@ -41,8 +41,8 @@ def follows(
     query = _Query(max(places) + 2 + min(sum(not each.is_bounded for each in dividends), 128))
     for atom in atoms:
         kind = kinds[atom % FRAME]
-        is_zero = until is not None and atom // FRAME + until < 0 and kind.is_signal
-        query.declare(atom, Kind((0, 0)) if is_zero else kind)
+        is_at_rest = until is not None and atom // FRAME + until < 0
+        query.declare(atom, Kind((kind.rest, kind.rest)) if is_at_rest and kind.rest is not None else kind)
     for index, (one, other) in enumerate(pairs):
         query.require(Op.EQUAL if index else Op.DISTINCT, query.word(one), query.word(other))
     return bool(query.solver.check_sat() == bitwuzla.Result.UNSAT)

@@ -123,7 +123,8 @@ def _covers(contract: Contract) -> tuple[str, ...]:
     return (
         f"every output of {name}.v equals the nodes, for any inputs, gaps{', stalls' * contract.is_axis} and resets",
         f"no output is lost or repeated{', or changed while stalled' * contract.is_axis}; a reset clears the history",
-        f"the latency is {bound} {contract.latency}{' while nothing stalls' * contract.is_axis}",
+        f"the latency is {bound} {contract.latency}, and the interval {bound} {contract.interval}"
+        + ", while nothing stalls" * contract.is_axis,
         *["every ratio that the port rate can set"] * (contract.ratio is not None),
         *["any packets on the reload port, good or bad, at any time"] * bool(contract.words),
         *[f"the rules of {', '.join(further)}"] * bool(further),

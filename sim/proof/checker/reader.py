@@ -134,7 +134,11 @@ class _Reader:
 
         if clock:
             path = in_order(cells_of(clock), sources, loops=True)
-            if [cell for cell in path if cell.op != "wire"] != [port] or any(cell.width > 1 for cell in path):
+            if (
+                [cell for cell in path if cell.op != "wire"] != [port]
+                or len(clock) > 1
+                or any(cell.width > 1 for cell in path)
+            ):
                 raise self._refused(block, f"an always block that is not on the rising edge of {self.clock}")
             return
         logic = in_order(cells_of(*words.values()), sources, loops=True)

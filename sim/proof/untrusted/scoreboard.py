@@ -30,7 +30,7 @@ class Scoreboard:
         self._owed: deque[int] = deque()
         self._given = self._overran = self._erred = 0
         self._last_taken = self._last_stall = -contract.interval - 2
-        self._last_ready = self._last_set = self._last_unwanted = self.now
+        self._last_ready = self._last_set = self.now
         self._is_held = False
 
     @property
@@ -77,7 +77,7 @@ class Scoreboard:
 
     def _waited(self, since: int) -> int:
         # The datapath learns of a stall, and of its end, a clock late.
-        return self.now - max(since, self._last_unwanted + 2)
+        return self.now - max(since, self._last_stall + 2)
 
     def _silence(self, _: Clock) -> Fault | None:
         if self._is_held:
@@ -109,8 +109,6 @@ class Scoreboard:
         elif clock["out_valid"]:
             self._owed.popleft()
             self._given += 1
-        if not is_wanted:
-            self._last_unwanted = now
         if clock["in_ready"] if contract.is_axis else self.is_free:
             self._last_ready = now
             if clock["in_valid"]:

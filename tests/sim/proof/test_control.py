@@ -70,3 +70,21 @@ def test_seeds_can_only_add_to_what_is_checked(made, stop, monkeypatch):
     assert stop(edited(verilog, r"flowing <= m_axis_tready[^;]*", "flowing <= 1'b1"), manifest)
     monkeypatch.setattr(steps, "seeds", lambda control, _: control.gates.true)
     assert stop(verilog, manifest)
+
+
+@pytest.mark.parametrize(
+    ("design", "port", "condition"),
+    [
+        # A sink may wait for tvalid before it raises tready.
+        ("reloaded", "s_axis_tready", "m_axis_tready"),
+        ("reloaded", "s_axis_reload_tready", "m_axis_tready"),
+        ("chain", "s_axis_tready", "!gate || !s_axis_tvalid"),
+    ],
+)
+def test_a_port_that_is_ready_too_seldom_is_not_proved(made, stop, design, port, condition):
+    verilog, manifest = made(design)
+    valid = port.replace("ready", "valid")
+    gate = f"reg gate = 1; always @(posedge clk) gate <= rst || {condition}; wire offered = {valid} && gate;"
+    head, ports, body = verilog.partition("\n);\n")
+    body = edited(body.replace(valid, "offered"), f"assign {port} = ", r"\g<0>gate && ")
+    assert "low" in stop(f"{head}{ports}{gate}\n{body}", manifest)

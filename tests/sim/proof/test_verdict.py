@@ -168,6 +168,7 @@ def test_a_wrong_guess_only_fails_the_proof(made, monkeypatch):
         ("assign m_axis_tvalid = 1'b1;", "a second driver"),
         ("always @(posedge clk) flowing <= 0;", "a second always block"),
         ("reg r; always @(negedge clk) r <= 0;", "rising edge"),
+        ("reg r; always @(posedge {clk, 1'b0}) r <= 0;", "rising edge"),
         ("reg r; always @(posedge clk or posedge rst) r <= 0;", "rising edge"),
         ("reg r; always @* if (rst) r = 0;", "rising edge"),
         ("reg r; always @(posedge clk) r = 0;", "blocking"),

@@ -9,7 +9,8 @@ class Protocol:
     def __init__(self, control: Control) -> None:
         self.control, self.contract, self.gates = control, control.contract, control.gates
         self.gives, self.may_take = self._port("out_valid"), control.flag(control.monitor.may_take)
-        self.wants = self._port("out_ready") if self.contract.is_axis else self.gates.true
+        # A sink may wait for valid before it is ready, so only a refused output is a stall.
+        self.flows = ~self.gives | (self._port("out_ready") if self.contract.is_axis else self.gates.true)
         self.may_load = self._port("in_load_ready") if self.contract.words else self.gates.false
         self._relation = control.relation_for([self.gives, self.may_take, self.may_load, *control.backlog])
 
@@ -18,9 +19,9 @@ class Protocol:
             self._refuse(self.control.reached & steps, role, what)
         reached = self.gates.bdd.exist(self._relation.forgotten, self.control.reached)
         self._check_progress(reached)
-        taken = self._after(reached & self.control.takes & self.wants)
+        taken = self._after(reached & self.control.takes & self.flows)
         self._check_latency(taken)
-        if self.contract.is_axis and self.contract.has_exact_timing:
+        if self.contract.is_axis:
             self._check_interval(reached, taken)
 
     def _port(self, role: str) -> Function:
@@ -44,10 +45,7 @@ class Protocol:
             & gates.holds(control.backlog, 0),
             ("out_valid", "outputs can be lost"): control.backlog[-1],
             ("out_valid", "the output follows an input within one clock"): control.states_of(gives) & ~gives,
-            ("out_valid", "an output can be withdrawn in a stall"): gives
-            & ~self.wants
-            & ~in_reset
-            & ~stays_valid,
+            ("out_valid", "an output can be withdrawn in a stall"): ~self.flows & ~in_reset & ~stays_valid,
             ("in_load_ready", "it can be high during a reset"): self.may_load & in_reset,
         }
         if contract.is_axis:
@@ -68,7 +66,7 @@ class Protocol:
     def _check_progress(self, reached: Function) -> None:
         """No run can for ever withhold an output that is owed, or refuse input while its outputs are taken."""
         waits = {"out_valid": ~self.gives & ~self.gates.holds(self.control.backlog, 0)}
-        waits |= {"in_ready": self.wants & ~self.may_take, "in_load_ready": self.wants & ~self.may_load}
+        waits |= {"in_ready": self.flows & ~self.may_take, "in_load_ready": self.flows & ~self.may_load}
         for role in (role for role in waits if role in self.contract.ports):
             stuck, last = reached, None
             while stuck != last:
@@ -92,14 +90,18 @@ class Protocol:
                 and clock < contract.latency
             ):
                 self._refuse(done, "out_valid", "an output can come before its latency")
-            waiting = {owed: self._after(part & self.wants) for owed, part in steps.items()}
+            waiting = {owed: self._after(part & self.flows) for owed, part in steps.items()}
         for states in waiting.values():
             self._refuse(states, "out_valid", "an output can come later than its latency")
 
     def _check_interval(self, reached: Function, taken: Function) -> None:
+        """With no stall, the module is ready within the interval, and stays so. At one rate it is not ready sooner."""
         for _ in range(self.contract.interval - 1):
-            self._refuse(taken & self.may_take, "in_ready", "it can be high before the interval has passed")
-            taken = self._after(taken & self.wants)
-        idle = self._after(reached & self.may_take & ~self.control.takes & self.wants)
+            if self.contract.has_exact_timing:
+                self._refuse(
+                    taken & self.may_take, "in_ready", "it can be high before the interval has passed"
+                )
+            taken = self._after(taken & self.flows & ~self.may_take)
+        idle = self._after(reached & self.may_take & ~self.control.takes & self.flows)
         late = (taken | idle | self.control.start) & ~self.may_take & ~self.control.in_reset
         self._refuse(late, "in_ready", "it can be low after the interval has passed")

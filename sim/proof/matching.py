@@ -1,7 +1,5 @@
 """Check the equations against the nodes, again if an integrator needs its input written another way."""
 
-from collections import Counter
-
 from .checker.arithmetic import Arithmetic
 from .checker.contract import Contract
 from .checker.dataflow import Equation, Stream
@@ -22,16 +20,14 @@ def match_nodes(
     deadline: Deadline,
 ) -> list[str]:
     """Raises `Unproved`, or returns the nodes whose ranges were assumed."""
-    orders = Counter[int]()
-    for node in contract.nodes:
-        orders[node.terms[0][0]] += node.integrators * (contract.rates[node.stage].up == 1)
-    most = orders.total() + _MOST_UNLISTED
+    listed = {node.terms[0][0]: node.integrators for node in contract.nodes if node.integrators}
+    orders: dict[int, int] = {}
     while True:
         signals = Signals(contract, orders)
         try:
             Arithmetic(gates, equations, signals, deadline).check(outputs, Guesses(contract))
             return list(signals.assumed)
         except NeedsDifferences as stop:
-            orders.update(stop.signals)
-            if not stop.signals or max(orders.values()) > most:
+            orders |= {each: max(orders.get(each, 0) + 1, listed.get(each, 0)) for each in stop.signals}
+            if not stop.signals or max(orders.values()) > max(listed.values(), default=0) + _MOST_UNLISTED:
                 raise

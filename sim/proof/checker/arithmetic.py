@@ -69,7 +69,7 @@ class Arithmetic:
         for stream, equations in self.equations.items():
             for equation in equations:
                 self.deadline.check("checking the arithmetic", stream.name)
-                if not self._holds(equation):
+                if not self.holds(equation):
                     when = "" if equation.until == math.inf else " just after a reset"
                     what = "the nodes" if stream in given else "what it must hold"
                     raise Unproved(f"its value{when} was not shown to equal {what}", stream.name)
@@ -98,7 +98,9 @@ class Arithmetic:
 
     def result(self, equation: Equation) -> Value:
         """The value of an equation's right side."""
-        value = self._value(equation.word, self._cells(equation))
+        return self._recognised(self._value(equation.word, self._cells(equation)))
+
+    def _recognised(self, value: Value) -> Value:
         if value not in self._results:
             self._results[value] = (
                 self._rounding.recognised(value) if has_logic(value) else self._named(value)
@@ -143,7 +145,7 @@ class Arithmetic:
     def _value(self, word: Word, cells: dict[Cell, Value]) -> Value:
         return tuple(cells[cell][index] for cell, index in word)
 
-    def _holds(self, equation: Equation) -> bool:
+    def holds(self, equation: Equation) -> bool:
         until = None if equation.until == math.inf else int(equation.until)
         found, wanted = self.result(equation), self.values[equation.stream]
         if found == wanted:
@@ -152,7 +154,10 @@ class Arithmetic:
         starts = [
             place for place, digit in enumerate(wanted) if place and not (digit[1] or digit[0] is LEVELS)
         ]
-        pairs = [(found[start:end], wanted[start:end]) for start, end in pairwise([0, *starts, None])]
+        pairs = [
+            (self._recognised(found[start:end]), wanted[start:end])
+            for start, end in pairwise([0, *starts, None])
+        ]
         pairs = [pair for pair in pairs if not are_equal(self.algebra, *pair, until)]
         return not pairs or self._agrees(equation, until) or all(self._solved(*pair, until) for pair in pairs)
 

@@ -80,6 +80,12 @@ class Rounding:
         possible &= ~self._is_below(total, int(sample.total.low)) & self._is_below(
             total, int(sample.total.high) + 1
         )
+        # Logic that reads any other bit is not this node's, and its BDDs may be huge.
+        count = len(known)
+        for digit in forms_in(value):
+            function(digit, gates.false)
+        if len(known) > count:
+            return None
         wanted = list(map(function, sample.definition()))
         choices = [(sample.result, wanted), (sample.result.inverted(), [~bit for bit in wanted])]
         found = [function(digit) & possible for digit in value]

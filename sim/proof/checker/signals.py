@@ -229,12 +229,17 @@ class Signals:
             other, then = self._by_sum.setdefault(shape, (sample, frame))
             if other != sample:
                 return self._forms[other].delayed(then - frame)
-            name = self._signal(sample.signal, _span_of(node))
+            span = _span_of(node)
+            if total.is_bounded and not node.can_overflow:
+                span = rounded(node, int(total.low)), rounded(node, int(total.high))
+            name = self._signal(sample.signal, span)
         if node.bits:
             self.definitions[max(name.terms)] = Rounded(node, total, name)
         has_logic = node.rounding not in ("floor", "half_up") and node.shift > 0
         saturates = node.can_overflow and node.overflow == "saturate"
-        if not saturates and (not has_logic or total.is_multiple(1 << node.shift)):
+        if not saturates and not (
+            has_logic and any(weight % (1 << node.shift) for weight in total.terms.values())
+        ):
             name = self._quotient(sample.signal, node, total, name, is_in_use=is_in_use)
         if has_logic or saturates or self.contract.words:
             self.rounded.append(Rounded(node, total, name))
@@ -259,13 +264,24 @@ class Signals:
             self.assumed[node.name] = None
         return total.within(least, most)
 
+    def _raised(self, total: Form, node: Node) -> Form:
+        """A sum that, rounded down, is this one rounded as the node says. Some bits must be dropped."""
+        algebra, half = self.algebra, 1 << node.shift - 1
+        if node.rounding == "toward_zero":
+            return combine([(total, 1), (algebra.floor(total, int(total.sign_place)), 1 - 2 * half)])
+        if node.rounding == "half_even":
+            return combine(
+                [(total, 1), (algebra.field(total, node.shift, node.shift + 1, is_signed=False), 1)], half - 1
+            )
+        return combine([(total, 1)], half * (node.rounding == "half_up"))
+
     def _quotient(self, signal: int, node: Node, total: Form, name: Form, *, is_in_use: bool) -> Form:
-        """A sample that is rounded down, perhaps after a half is added."""
+        """A sample that the hardware can make with adders alone."""
         algebra, readers, whole = self.algebra, self._readers.get(signal), name
         # An exact sum needs no name, unless its range or its digits matter.
         is_sum = total.is_multiple(1 << node.shift) and not (node.reach or node.name in self.assumed)
         is_sum &= node.bits > 0 and not any(each.reach or each.truncation for each in readers or ())
-        total = combine([(total, 1)], (1 << node.shift >> 1) * (node.rounding == "half_up"))
+        total = self._raised(total, node) if not total.is_multiple(1 << node.shift) else total
         if not readers or not (is_in_use or node.can_overflow or (total.is_bounded and not is_sum)):
             quotient = algebra.floor(total, node.shift)
             if quotient.is_bounded:
@@ -273,6 +289,8 @@ class Signals:
                 algebra.floor(quotient, int(quotient.sign_place) + 1)
             return algebra.field(quotient, 0, node.bits, is_signed=True) if node.can_overflow else quotient
         if node.can_overflow:
+            # Its sign is entered first, since the multiples that wrap will hide its range.
+            algebra.floor(name, node.bits)
             wraps = algebra.signal(
                 *((end + (1 << node.bits - 1)) >> node.bits for end in (node.low, node.high))
             )

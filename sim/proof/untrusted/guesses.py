@@ -1,5 +1,6 @@
 """Propose what the registers in a loop hold. Nothing here is trusted: a wrong guess only makes the proof fail."""
 
+import contextlib
 import math
 import random
 from functools import cached_property
@@ -37,14 +38,15 @@ class Guesses:
         )
         self._numbers: dict[tuple[Stream, int], int] = {}
         self._programs: dict[Word, tuple[list[tuple[Cell, list[list[_Slice]]]], list[_Slice]]] = {}
-        self._tables: dict[int, dict[tuple[int, ...], tuple[Sample, bool]]] = {}
+        self._tables: dict[int, dict[tuple[int, ...], list[tuple[Sample, bool]]]] = {}
 
     def __call__(self, arithmetic: Arithmetic, loop: list[Stream]) -> dict[Stream, Value]:
         self._arithmetic = arithmetic
         cells = (cell for each in loop for cell in logic_of(arithmetic.equations[each][0].word))
         if not any(cell.op in ("add", "sub", "mul") for cell in cells) and (found := self._as_line(loop)):
             return found
-        return (arithmetic.signals.has_loops and self._as_nodes(loop)) or self._as_integrator(loop)
+        found = (self._as_nodes(loop) or self._by_trial(loop)) if arithmetic.signals.has_loops else {}
+        return found or self._as_integrator(loop)
 
     def _as_line(self, loop: list[Stream]) -> dict[Stream, Value]:
         """A word whose bits move along it is no real loop. From zeros, each round fills in more of them."""
@@ -66,16 +68,33 @@ class Guesses:
                 self._number(stream, frame)
         for stream in loop:
             trace = tuple(self._number(stream, frame) for frame in self._frames)
-            if len(set(trace)) > 1 and (match := self._table(stream.width).get(trace)):
-                form = self._arithmetic.signals.form(match[0])
-                found[stream] = bits_of(form.inverted() if match[1] else form, stream.width)
+            if len(set(trace)) > 1 and (matches := self._table(stream.width).get(trace)):
+                found[stream] = self._word(*matches[0], stream.width)
         return found
+
+    def _by_trial(self, loop: list[Stream]) -> dict[Stream, Value]:
+        """A node that never moved in the run looks the same at every delay, so try each in the loop's equation."""
+        arithmetic = self._arithmetic
+        for stream in loop:
+            trace = tuple(self._number(stream, frame) for frame in self._frames)
+            for match in self._table(stream.width).get(trace, ()):
+                arithmetic.values[stream] = self._word(*match, stream.width)
+                with contextlib.suppress(Unproved):
+                    arithmetic.settle([each for each in loop if each is not stream], lambda *_: {})
+                    if arithmetic.holds(arithmetic.equations[stream][0]):
+                        return {stream: arithmetic.values[stream]}
+                arithmetic.deadline.check("guessing what a loop holds", stream.name)
+        return {}
+
+    def _word(self, sample: Sample, is_inverted: bool, width: int) -> Value:
+        form = self._arithmetic.signals.form(sample)
+        return bits_of(form.inverted() if is_inverted else form, width)
 
     @cached_property
     def _frames(self) -> range:
         return range(self.contract.memory, self.contract.memory + _FRAMES_COMPARED + self.contract.memory)
 
-    def _table(self, width: int) -> dict[tuple[int, ...], tuple[Sample, bool]]:
+    def _table(self, width: int) -> dict[tuple[int, ...], list[tuple[Sample, bool]]]:
         if width not in self._tables:
             table = self._tables.setdefault(width, {})
             reach, mask = self.contract.memory, (1 << width) - 1
@@ -91,9 +110,8 @@ class Guesses:
                     words = tuple(code & mask ^ flip for code in codes)
                     for lead in range(-reach, reach + 1):
                         sample = Sample(signal, index + lead * count, path)
-                        table.setdefault(
-                            words[reach + lead : reach + lead + len(self._frames)], (sample, bool(flip))
-                        )
+                        trace = words[reach + lead : reach + lead + len(self._frames)]
+                        table.setdefault(trace, []).append((sample, bool(flip)))
         return self._tables[width]
 
     def _number(self, stream: Stream, frame: int) -> int:

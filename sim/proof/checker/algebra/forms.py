@@ -94,6 +94,8 @@ class Kind:
     dividend: Form | None = None
     slopes: Terms | None = None
     scale: int = 0
+    # It is a signal, or just the upper bits of one.
+    is_digit: bool = True
     # It is 1 if any of these atoms is, each being 0 or 1.
     flags: tuple[int, ...] = ()
     # It is a loaded word, or the product of the atom of such a word and another.

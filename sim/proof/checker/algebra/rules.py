@@ -159,7 +159,9 @@ class Algebra:
             tried |= atoms
             for atom in sorted(atoms, key=lambda atom: -(atom % FRAME)):
                 for marker, total, name in self._names[atom % FRAME]:
-                    factor, left = divmod(form.terms.get(atom, 0), total.terms[marker])
+                    if abs(weight := form.terms.get(atom, 0)) > size // 2 > 0:
+                        weight = (weight + size // 2) % size - size // 2
+                    factor, left = divmod(weight, total.terms[marker])
                     if left or not factor:
                         continue
                     total, name = (each.delayed((marker - atom) // FRAME) for each in (total, name))
@@ -201,7 +203,7 @@ class Algebra:
             low, high = self._range(form.terms)
             form.low, form.high = max(form.low, low + form.constant), min(form.high, high + form.constant)
             if scale and (span := self._range(slopes)) != UNBOUNDED:
-                low, high = span_of([(1, span), (1, self._dropped(form, scale))])
+                low, high = span_of([(1, span), (1, self._unfolded(form, scale)[1])])
                 form.low, form.high = (
                     max(form.low, -shifted(-low, scale)),
                     min(form.high, shifted(high, scale)),
@@ -248,22 +250,22 @@ class Algebra:
             )
         return slopes, scale
 
-    def _dropped(self, form: Form, scale: int) -> Span:
-        """The range of form · 2^scale less its slopes: its constants, and the bits that its halves drop."""
-        kinds, low, high = self.kinds, form.constant << scale, form.constant << scale
-        weights = {atom: weight << scale for atom, weight in form.terms.items() if kinds[atom % FRAME].scale}
-        queue = sorted((-(atom % FRAME), atom) for atom in weights)
+    def _unfolded(self, form: Form, scale: int, *, keeps_digits: bool = False) -> tuple[Terms, Span]:
+        """form · 2^scale as terms with no halves in them, plus a number in a span: its constants and dropped bits."""
+        low = high = form.constant << scale
+        terms = {atom: weight << scale for atom, weight in form.terms.items()}
+        queue = sorted((-(atom % FRAME), atom) for atom in terms if self.kinds[atom % FRAME].scale)
         while queue:
-            kind, atom = heapq.heappop(queue)
-            if (weight := weights[atom] >> 1) and (dividend := kinds[-kind].dividend):
-                low += weight * (dividend.constant - (weight > 0))
-                high += weight * (dividend.constant - (weight < 0))
-                for each, factor in dividend.terms.items():
-                    if kinds[each % FRAME].scale:
-                        if (part := each + atom + kind) not in weights:
-                            heapq.heappush(queue, (-(each % FRAME), part))
-                        weights[part] = weights.get(part, 0) + weight * factor
-        return low, high
+            own, atom = heapq.heappop(queue)
+            kind = self.kinds[-own]
+            if kind.dividend and not (keeps_digits and kind.is_digit) and (weight := terms.pop(atom) >> 1):
+                low += weight * (kind.dividend.constant - (weight > 0))
+                high += weight * (kind.dividend.constant - (weight < 0))
+                for each, factor in kind.dividend.terms.items():
+                    if (part := each + atom + own) not in terms and self.kinds[each % FRAME].scale:
+                        heapq.heappush(queue, (-(each % FRAME), part))
+                    terms[part] = terms.get(part, 0) + weight * factor
+        return {atom: weight for atom, weight in terms.items() if weight}, (low, high)
 
     def _claim(self, form: Form, half: Form, older: int) -> bool:
         """Enter the half of a sum, unless it has one, needs none, or has just one odd atom, of an `older` kind."""
@@ -298,12 +300,10 @@ class Algebra:
 
     def _new_half(self, form: Form, frame: int) -> tuple[Form, Form]:
         """A dividend in frame 0 with the same odd atoms as a form in this frame, and its half."""
-        dividend = _odd_part(form).delayed(frame)
-        if len(dividend.terms) == 1 and [
-            *self._slopes(bare := Form(dict.fromkeys(dividend.terms, 1)))[0].values()
-        ] == [1]:
+        dividend = self._centred(_odd_part(form).delayed(frame))
+        if is_digit := len(dividend.terms) == 1 and self.kinds[atom := max(dividend.terms)].is_digit:
             # The upper bits of a signal are atoms themselves, whichever sum asks first.
-            dividend = bare
+            dividend = Form({atom: 1})
         slopes, scale = self._slopes(dividend)
         dividend = dividend.within(*span_of([(1, self._range(dividend.terms)), (dividend.constant, (1, 1))]))
         if Form({}, 0, *self._range(slopes)).count(scale) <= _FEW_VALUES:
@@ -323,24 +323,34 @@ class Algebra:
         rest = None
         if None not in rests:
             rest = sum(map(operator.mul, rests, dividend.terms.values())) + dividend.constant >> 1
-        return dividend, self._atom(Kind(span, rest, None, dividend, slopes, scale + 1))
+        return dividend, self._atom(Kind(span, rest, None, dividend, slopes, scale + 1, is_digit))
+
+    def _centred(self, odd: Form) -> Form:
+        """An odd part with signs that cancel the slopes of its last atom, so that its range is least."""
+        last = max(odd.terms, key=lambda atom: atom % FRAME)
+        slopes, terms = self._slopes(Form({last: odd.terms[last]}))[0], odd.terms.copy()
+        for atom in odd.terms.keys() - {last}:
+            offset = atom - atom % FRAME
+            own = self.kinds[atom % FRAME].slopes or {atom % FRAME: 1}
+            if overlap := sum([weight * slopes.get(each + offset, 0) for each, weight in own.items()]):
+                terms[atom] = -1 if overlap > 0 else 1
+        return Form(terms, odd.constant)
 
     def _as_sign(self, form: Form) -> Form | None:
-        """A half that has two values, if it steps from one to the other just where the sum in its slopes passes 0."""
-        slopes, scale = self._slopes(form)
-        common, edge = math.gcd(*slopes.values()), int(form.high) & -2
-        base = self.refine(Form({atom: weight // common for atom, weight in slopes.items()}))
-        if not base.terms or base.count() == math.inf:
-            return None
-        low, high = self._dropped(form, scale)
-        for start in (0, 1):
-            moved = combine([(base, 1)], -start)
-            is_step = common * start + low > edge - 1 << scale and common * (start - 1) + high < edge << scale
-            if not is_step and len(base.terms) == 1 and moved.low < 0 <= moved.high:
-                signs = ((each, int(each.sign_place)) for each in (combine([(form, 1)], -edge), moved))
-                is_step = follows(self.kinds, ((next(signs),), (next(signs),)))
-            if is_step:
-                return combine([(self.floor(moved, int(moved.sign_place)), 1)], edge >> 1)
+        """A half that has two values, if it steps from one to the other just where some shorter sum passes 0."""
+        edge, scale = int(form.high) & -2, max(self.kinds[atom % FRAME].scale for atom in form.terms)
+        for keeps_digits in (False, True):
+            terms, (low, high) = self._unfolded(form, scale, keeps_digits=keeps_digits)
+            common = math.gcd(*terms.values())
+            base = self.refine(Form({atom: weight // common for atom, weight in terms.items()}))
+            for start in (0, 1) if terms and base.is_bounded else ():
+                moved, limit = combine([(base, 1)], -start), edge << scale
+                is_step = common * start + low > limit - (1 << scale) and common * (start - 1) + high < limit
+                if not (is_step or keeps_digits) and len(terms) == 1 and moved.low < 0 <= moved.high:
+                    signs = ((each, int(each.sign_place)) for each in (combine([(form, 1)], -edge), moved))
+                    is_step = follows(self.kinds, ((next(signs),), (next(signs),)))
+                if is_step:
+                    return combine([(self.floor(moved, int(moved.sign_place)), 1)], edge >> 1)
         return None
 
 

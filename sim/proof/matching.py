@@ -10,6 +10,7 @@ from .untrusted.guesses import Guesses, NeedsDifferences
 
 # Integrators that the nodes do not list, in filters that are built as running sums.
 _MOST_UNLISTED = 8
+_SHORT_RATIO = 16
 
 
 def match_nodes(
@@ -21,7 +22,12 @@ def match_nodes(
 ) -> list[str]:
     """Raises `Unproved`, or returns the nodes whose ranges were assumed."""
     listed = {node.terms[0][0]: node.integrators for node in contract.nodes if node.integrators}
-    orders: dict[int, int] = {}
+    # Plain samples serve short filters best, which may be built with no integrator.
+    orders = {
+        node.terms[0][0]: node.integrators
+        for node in contract.nodes
+        if contract.rates[node.stage].down > _SHORT_RATIO
+    }
     while True:
         signals = Signals(contract, orders)
         try:

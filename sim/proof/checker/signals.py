@@ -259,7 +259,9 @@ class Signals:
         if not node.low <= 0 <= node.high or (node.truncation and rounded(node, node.truncation["offset"])):
             raise Unproved("silence does not give 0, or its range has no 0", node.name)
         if total.low < least or total.high > most:
-            if not total.terms or not (node.truncation or node.reach or any(term[0] for term in node.terms)):
+            if not total.terms or not (
+                node.truncation or node.reach or any(term[0] > self.contract.wraps for term in node.terms)
+            ):
                 raise Unproved("its range in the manifest is too narrow", node.name)
             self.assumed[node.name] = None
         return total.within(least, most)

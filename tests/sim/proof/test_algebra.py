@@ -178,6 +178,22 @@ def test_a_form_that_has_the_sign_of_its_sample_is_known_to():
         assert not are_equal(algebra, bits_of(combine([(form, 1)], -1), 60)[59:], bits_of(x, 24)[23:], None)
 
 
+def test_the_top_bits_of_cut_products_are_right_for_every_pair_of_samples():
+    """Their two values may be a sign, or only one of them may occur."""
+    chance = random.Random(0)
+    for _ in range(60):
+        world, low = World(0), chance.choice((0, -8))
+        world.order, pairs = 0, [*product(range(low, low + 16), repeat=2)]
+        x, y = (world.signal(low, low + 15, values) for values in zip(*pairs, strict=True))
+        (p, q, r), (j, k) = chance.choices((1, 3, 5, 7, 9, -1, -3), k=3), chance.choices(range(4), k=2)
+        algebra, (other, index) = world.algebra, chance.choice(((x, 0), (y, 1)))
+        form = combine([(algebra.floor(combine([(x, p)]), j), q), (algebra.floor(other, k), r)])
+        values = [(p * pair[0] >> j) * q + (pair[index] >> k) * r for pair in pairs]
+        for places in chance.sample(range(1, 12), 4):
+            top = algebra.floor(form, places)
+            assert [world.value(top, n) for n in range(len(pairs))] == [value >> places for value in values]
+
+
 def test_either_is_the_greatest_of_its_flags_in_any_order():
     world = World(0)
     algebra, values, world.order = world.algebra, [n % 7 // 6 for n in range(FRAMES)], 0

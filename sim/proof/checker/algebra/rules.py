@@ -29,6 +29,7 @@ from .forms import (
     summed,
 )
 from .solver import follows
+from .values import LEVELS
 
 # The full range of a new half is worked out only if its dividend may have about as few values as this.
 _FEW_VALUES = 8
@@ -337,18 +338,29 @@ class Algebra:
         return Form(terms, odd.constant)
 
     def _as_sign(self, form: Form) -> Form | None:
-        """A half that has two values, if it steps from one to the other just where some shorter sum passes 0."""
+        """A half that has two values, if it never leaves one of them, or steps just where some shorter sum passes 0."""
         edge, scale = int(form.high) & -2, max(self.kinds[atom % FRAME].scale for atom in form.terms)
+        limit, gap = edge << scale, combine([(form, 1)], -edge)
+        is_below = gap, int(gap.sign_place)
         for keeps_digits in (False, True):
             terms, (low, high) = self._unfolded(form, scale, keeps_digits=keeps_digits)
             common = math.gcd(*terms.values())
             base = self.refine(Form({atom: weight // common for atom, weight in terms.items()}))
-            for start in (0, 1) if terms and base.is_bounded else ():
-                moved, limit = combine([(base, 1)], -start), edge << scale
+            if not (terms and base.is_bounded):
+                continue
+            is_small = len(terms) <= _FEW_VALUES and not any(self.kinds[atom % FRAME].sums for atom in terms)
+            if is_small and not keeps_digits and 2 * common * base.count() >= 1 << scale:
+                # Only the dropped bits may seem to take it over the edge, as for cut products of unsigned samples.
+                for level, is_near in enumerate(
+                    (common * base.low + high >= limit, common * base.high + low < limit)
+                ):
+                    if is_near and follows(self.kinds, ((is_below,), ((LEVELS, level),))):
+                        return number((edge >> 1) - level)
+            for start in (0, 1):
+                moved = combine([(base, 1)], -start)
                 is_step = common * start + low > limit - (1 << scale) and common * (start - 1) + high < limit
                 if not (is_step or keeps_digits) and len(terms) == 1 and moved.low < 0 <= moved.high:
-                    signs = ((each, int(each.sign_place)) for each in (combine([(form, 1)], -edge), moved))
-                    is_step = follows(self.kinds, ((next(signs),), (next(signs),)))
+                    is_step = follows(self.kinds, ((is_below,), ((moved, int(moved.sign_place)),)))
                 if is_step:
                     return combine([(self.floor(moved, int(moved.sign_place)), 1)], edge >> 1)
         return None

@@ -300,6 +300,7 @@ class Dataflow:
         """Split the steps by what the word then is."""
         stack = [(self._choices.setdefault(word, _Choice({})), steps)]
         while stack:
+            self.control.deadline.check("following the samples", word[0][0].name)
             choice, steps = stack.pop()
             if choice.outcome is None:
                 try:

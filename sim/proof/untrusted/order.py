@@ -59,16 +59,16 @@ class Registers:
         return bits + _by_weight(weights, []) + _by_weight({}, [*self.packet, *places])
 
     def _offsets(self) -> dict[Bit, int]:
-        """The bits of other registers that are added to a pointer, with their weights."""
-        others, found = self.reads.keys() - {*self.pointers, *self.packet}, dict[Bit, int]()
-        for cell in self.monitor.netlist.cells:
+        """The bits of other registers that are added to a pointer, and those of their copies, with their weights."""
+        netlist, found = self.monitor.netlist, dict[Bit, int]()
+        others = [cell for cell in self.reads if cell.width > 1 and cell not in self.pointers + self.packet]
+        for cell in netlist.cells:
             if cell.op in ("add", "sub") and any(each in self.pointers for each in cells_of(*cell.args)):
-                found |= {
-                    bit: place
-                    for word in cell.args
-                    for place, bit in enumerate(word)
-                    if bit[0] in others and bit[0].width > 1
-                }
+                for place, bit in enumerate(cell.bits):
+                    found |= {source: place for source in _same_weight(bit) if source[0] in others}
+        for cell in others:
+            for bit, following in zip(cell.bits, netlist.stores[cell].next, strict=True):
+                found |= {bit: found[source] for source in _same_weight(following) if source in found}
         return found
 
     def _stages(self) -> dict[Cell, int]:
@@ -89,6 +89,13 @@ def _leaves(word: Word) -> list[Cell]:
     cells = logic_of(word)
     found = [cell for cell in cells if not cell.args and cell is not CONSTANT]
     return found + [leaf for cell in cells if cell.memory for leaf in _leaves(cell.args[0])]
+
+
+def _same_weight(bit: Bit) -> list[Bit]:
+    """The bits that come to this one through adders and multiplexers."""
+    cell, index = bit
+    words = {"add": cell.args, "sub": cell.args, "mux": cell.args[1:]}.get(cell.op)
+    return [source for word in words for source in _same_weight(word[index])] if words else [bit]
 
 
 def _adds(word: Word) -> bool:

@@ -37,11 +37,12 @@ def stop(monkeypatch):
         ("reloaded in RAM", r"\[\{step_bank,", "[{newest_bank,"),
         ("reloaded in RAM", r"(load_wanted = )[^;]*", r"\g<1>1'b1"),
         ("reloaded in RAM", r"(newest_bank, load_number)\}", r"\1 ^ 3'd1}"),
+        ("reloaded in RAM", r"reload_error = load_error", r"\g<0> || rst"),
         ("reloaded in RAM", r"16'sd297", "16'sd296"),
         ("reloaded in RAM", r"(load_number <= 3'd0;)", r"\1 newest_bank <= 0;"),
     ],
 )
-def test_a_fault_in_a_ram_is_not_proved(made, stop, design, pattern, new):
+def test_a_fault_in_a_ram_or_a_bank_is_not_proved(made, stop, design, pattern, new):
     verilog, manifest = made(design)
     assert stop(edited(verilog, pattern, new), manifest)
 
@@ -78,6 +79,8 @@ def test_seeds_can_only_add_to_what_is_checked(made, stop, monkeypatch):
         # A sink may wait for tvalid before it raises tready.
         ("reloaded", "s_axis_tready", "m_axis_tready"),
         ("reloaded", "s_axis_reload_tready", "m_axis_tready"),
+        # It may also stall on every other clock.
+        ("reloaded", "s_axis_reload_tready", "flowing && (m_axis_tready || !m_axis_tvalid)"),
         ("chain", "s_axis_tready", "!gate || !s_axis_tvalid"),
     ],
 )

@@ -60,17 +60,19 @@ class Protocol:
             faults["out_id", "it can name the wrong channel"] = gives & ~is_right
         for role, wanted in ("out_load_error", monitor.erred), ("out_overrun", monitor.overran):
             if role in contract.ports:
-                faults[role, "it can be wrong"] = ~self._port(role).equiv(control.flag(wanted)) & ~in_reset
+                faults[role, "it can be wrong"] = ~self._port(role).equiv(control.flag(wanted))
         return faults
 
     def _check_progress(self, reached: Function) -> None:
-        """No run can for ever withhold an output that is owed, or refuse input while its outputs are taken."""
-        waits = {"out_valid": ~self.gives & ~self.gates.holds(self.control.backlog, 0)}
-        waits |= {"in_ready": self.flows & ~self.may_take, "in_load_ready": self.flows & ~self.may_load}
+        """No port can stay low for ever while it is waited for, unless one stall lasts for ever."""
+        gates, in_stall = self.gates, ~self.flows & ~self.control.in_reset
+        waits = {"out_valid": ~self.gives & ~gates.holds(self.control.backlog, 0)}
+        waits |= {"in_ready": ~self.may_take, "in_load_ready": ~self.may_load}
         for role in (role for role in waits if role in self.contract.ports):
             stuck, last = reached, None
             while stuck != last:
-                stuck, last = self._after(stuck & waits[role]), stuck
+                stalled = self._relation.closure(stuck, waits[role] & in_stall, gates.false)
+                stuck, last = self._after(stalled & waits[role] & self.flows), stuck
             self._refuse(stuck, role, "it can stay low for ever")
 
     def _check_latency(self, taken: Function) -> None:

@@ -52,13 +52,13 @@ class Relation:
     def after(self, steps: Function) -> Function:
         """The states that these steps lead to."""
         for part, spent in zip(self._parts, self._spent, strict=True):
+            self.deadline.check("finding the states of the control")
             steps = cudd.and_exists(steps, part, spent)
         return self.gates.bdd.let(self._unprimed, steps)
 
     def closure(self, states: Function, allowed: Function, closed: Function) -> Function:
         """These states and all that the allowed steps lead to, with some that lead to no others."""
         while (states := states & ~closed) != self.gates.false:
-            self.deadline.check("finding the states of the control")
             states, closed = self.after(states & allowed), closed | states
         return closed
 

@@ -7,6 +7,9 @@ from ..netlist import CONSTANT, Bit, Cell, Deadline, Unproved, Word, cells_of
 from .monitor import Monitor
 from .relation import Relation
 
+# These BDDs grow exponentially with the narrower word. A wider one is no pointer, but a word that has lost its samples.
+_MOST_BITS = {"mul": 8, "add": 18, "sub": 18}
+
 
 class Control:
     """A run starts at power-up, or after a reset of any state whatever, and lasts until the next reset.
@@ -111,6 +114,11 @@ class Control:
         if cell.op == "register":
             return []
         args = [self.word(word) for word in cell.args]
+        if (
+            cell.op == "mul"
+            and min(sum(bit.var is not None for bit in arg) for arg in args) > _MOST_MULTIPLIED
+        ):
+            raise Unproved("no sample reaches this product", cell.name)
         if cell.memory is None:
             self.deadline.check("reading the control", cell.name)
             return self.gates.operate(cell.op, args)

@@ -68,7 +68,7 @@ class Registers:
                     found |= {source: place for source in _same_weight(bit) if source[0] in others}
         for cell in others:
             for bit, following in zip(cell.bits, netlist.stores[cell].next, strict=True):
-                found |= {bit: found[source] for source in _same_weight(following) if source in found}
+                found.update([(bit, found[source]) for source in _same_weight(following) if source in found])
         return found
 
     def _stages(self) -> dict[Cell, int]:

@@ -80,7 +80,7 @@ def test_seeds_can_only_add_to_what_is_checked(made, stop, monkeypatch):
         ("reloaded", "s_axis_tready", "m_axis_tready"),
         ("reloaded", "s_axis_reload_tready", "m_axis_tready"),
         # It may also stall on every other clock.
-        ("reloaded", "s_axis_reload_tready", "flowing && (m_axis_tready || !m_axis_tvalid)"),
+        ("reloaded", "s_axis_reload_tready", "s_axis_tready && (m_axis_tready || !m_axis_tvalid)"),
         ("chain", "s_axis_tready", "!gate || !s_axis_tvalid"),
     ],
 )

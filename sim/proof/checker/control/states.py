@@ -114,11 +114,10 @@ class Control:
         if cell.op == "register":
             return []
         args = [self.word(word) for word in cell.args]
-        if (
-            cell.op == "mul"
-            and min(sum(bit.var is not None for bit in arg) for arg in args) > _MOST_MULTIPLIED
+        if cell.op in _MOST_BITS and all(
+            sum(bit.var is not None for bit in arg) > _MOST_BITS[cell.op] for arg in args
         ):
-            raise Unproved("no sample reaches this product", cell.name)
+            raise Unproved("no sample reaches this arithmetic", cell.name)
         if cell.memory is None:
             self.deadline.check("reading the control", cell.name)
             return self.gates.operate(cell.op, args)

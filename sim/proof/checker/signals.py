@@ -298,6 +298,8 @@ class Signals:
             )
             whole = combine([(name, 1), (wraps, 1 << node.bits)]).within(node.low, node.high)
         found = algebra.name(whole, total, node.shift, is_in_use=is_in_use or node.can_overflow)
+        if found is name and total.is_bounded:
+            algebra.share_sign(name, total)
         return name if found is whole else found
 
 

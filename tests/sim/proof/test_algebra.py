@@ -95,6 +95,8 @@ def test_forms_keep_their_values_and_their_ranges(first):
                 values = [each >> start for each in sums]
                 name = world.signal(total.low >> start, total.high >> start, values)
                 form = algebra.name(name, total, start, is_in_use=way == 0)
+                if form is name:
+                    algebra.share_sign(name, total)
                 world.pool.append((total, sums))
             elif way == 0:
                 form, values = algebra.named(total, 1 << places), sums

@@ -145,6 +145,19 @@ class Algebra:
                 break
         return name
 
+    def share_sign(self, name: Form, form: Form) -> None:
+        """A name has the sign of this form, as a product has that of its sample. Its own digits would hide that."""
+        if (
+            form.terms
+            and name.count() > 4
+            and name.is_bounded
+            and name.low < 0
+            and (sign := self._as_sign(form, 0))
+        ):
+            top = self.floor(name, int(name.sign_place) - 1)
+            key, frame = pattern(_odd_part(top).terms)
+            self._halves.setdefault(key, (top.delayed(frame), sign.delayed(frame)))
+
     @property
     def has_names(self) -> bool:
         """Whether `named` can change anything."""
@@ -312,13 +325,8 @@ class Algebra:
         if dividend.count() <= 2:
             return dividend, _straight(dividend)
         near = dividend if dividend.count(1) == 2 else form.delayed(frame)
-        if near.count(1) == 2 and self._compares_signs:
-            # A sign is itself a half of this kind.
-            self._compares_signs = False
-            step = self._as_sign(near)
-            self._compares_signs = True
-            if step:
-                return near, step
+        if near.count(1) == 2 and (step := self._as_sign(near, int(near.high) & -2)):
+            return near, step
         span = shifted(dividend.low, 1), shifted(dividend.high, 1)
         rests = [self.kinds[atom % FRAME].rest if atom < FRAME else None for atom in dividend.terms]
         rest = None
@@ -337,9 +345,18 @@ class Algebra:
                 terms[atom] = -1 if overlap > 0 else 1
         return Form(terms, odd.constant)
 
-    def _as_sign(self, form: Form) -> Form | None:
-        """A half that has two values, if it never leaves one of them, or steps just where some shorter sum passes 0."""
-        edge, scale = int(form.high) & -2, max(self.kinds[atom % FRAME].scale for atom in form.terms)
+    def _as_sign(self, form: Form, edge: int) -> Form | None:
+        # A sign is itself a half of this kind.
+        if not self._compares_signs:
+            return None
+        self._compares_signs = False
+        step = self._step(form, edge)
+        self._compares_signs = True
+        return step
+
+    def _step(self, form: Form, edge: int) -> Form | None:
+        """edge / 2, less 1 where the form is below the edge, if that is a constant or the sign of a shorter sum."""
+        scale = max(self.kinds[atom % FRAME].scale for atom in form.terms)
         limit, gap = edge << scale, combine([(form, 1)], -edge)
         is_below = gap, int(gap.sign_place)
         for keeps_digits in (False, True):

@@ -230,6 +230,7 @@ REFUSALS = (
     "removes no tone",
     "no passband starts at 0",
     "has no loop",
+    "has no other structure",
     "bounded",
     "before any stage that goes up",
     "too late a phase",

@@ -136,7 +136,7 @@ def verify_again(built: Build, samples: int | None, simulator: str | None, progr
         simulator=simulator,
         progress=progress,
     )
-    return replace(built, verification=verification)
+    return replace(_without_stale_proof(built), verification=verification)
 
 
 def prove(
@@ -167,7 +167,7 @@ def prove_again(built: Build, seconds: float, progress: Progress) -> Build:
 
 def synthesise_again(built: Build, target: str, progress: Progress) -> Build:
     """Synthesise the Verilog that is in the folder now."""
-    return _synthesised(built, _text(built, built.verilog_path), target, progress)
+    return _synthesised(_without_stale_proof(built), _text(built, built.verilog_path), target, progress)
 
 
 def record(built: Build) -> None:
@@ -176,7 +176,7 @@ def record(built: Build) -> None:
     folder, files = _folder(built.folder), {REPORT: report_html(built), **proof_files(built)}
     with folder.locked():
         _refuse_if_replaced(built, built.files)
-        if built.proof and built.proof.verdict != "refuted":
+        if COUNTEREXAMPLE in built.files and not (built.proof and built.proof.verdict == "refuted"):
             folder.remove([COUNTEREXAMPLE])
             built = replace(
                 built, files={name: each for name, each in built.files.items() if name != COUNTEREXAMPLE}
@@ -192,6 +192,13 @@ def _check_simulator(simulator: str | None, hardware: Hardware, lack: str) -> st
     ):
         raise SpecError(f'ghdl simulates VHDL, and {lack}. Build with language = "vhdl" in [hardware]')
     return choose_simulator(simulator)
+
+
+def _without_stale_proof(built: Build) -> Build:
+    """A proof says nothing of Verilog that has been edited since."""
+    if built.proof and built.proof.verilog != digest(_text(built, built.verilog_path).encode()):
+        return replace(built, proof=None)
+    return built
 
 
 def _text(built: Build, path: Path) -> str:

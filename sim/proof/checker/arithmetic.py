@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import networkx
 
-from .algebra.forms import FRAME, cone, number
+from .algebra.forms import FRAME, Form, cone, number
 from .algebra.solver import follows
 from .algebra.values import LEVELS, Value, bits_of, delayed, forms_in, has_logic
 from .algebra.words import are_equal, difference, evaluate, joined
@@ -87,7 +87,9 @@ class Arithmetic:
             self.deadline.check("working out the arithmetic", first.name)
             if len(members) > 1 or graph.has_edge(first, first):
                 guesses = {
-                    stream: value for stream, value in guess(self, members).items() if stream in members
+                    stream: self._bare(value)
+                    for stream, value in guess(self, members).items()
+                    if stream in members
                 }
                 if not guesses:
                     raise Unproved("no value was found for this loop", first.name)
@@ -95,6 +97,16 @@ class Arithmetic:
                 self.settle([stream for stream in members if stream not in guesses], guess)
             else:
                 self.values[first] = self.result(self.equations[first][0])
+
+    def _bare(self, guess: Value) -> Value:
+        """A guess's terms, without the ranges that it states for them."""
+        forms: dict[object, Form] = {LEVELS: LEVELS}
+        for source, _ in guess:
+            if not isinstance(source, Form):
+                raise Unproved("a loop was not shown to hold a sum")
+            if source not in forms:
+                forms[source] = self.algebra.refine(Form(dict(source.terms), source.constant))
+        return tuple((forms[source], index) for source, index in guess)
 
     def result(self, equation: Equation) -> Value:
         """The value of an equation's right side."""

@@ -46,6 +46,14 @@ def test_the_three_answers(tapsmith, folder):
     assert prove(folder) == open_build(folder).proof
 
 
+def test_a_proof_is_forgotten_once_the_verilog_is_edited(tapsmith, folder):
+    assert prove(folder).proved
+    assert tapsmith("verify", folder, "--samples", "50")[0] == 0 and recorded(folder)["proved"]
+    (folder / "dut.v").write_text(on_one_value((folder / "dut.v").read_text()))
+    assert tapsmith("verify", folder, "--samples", "50")[0] == 0 and recorded(folder) is None
+    assert "has not been proved" in report_html(open_build(folder))
+
+
 def test_a_line_is_not_read_where_tools_see_a_comment(folder):
     verilog = (folder / "dut.v").read_bytes()
     (folder / "dut.v").write_bytes(verilog.replace(b"\n", b"\r\n"))

@@ -160,6 +160,20 @@ def test_a_wrong_guess_only_fails_the_proof(made, monkeypatch):
     assert prove_verilog(*made("biquad"), 0.5).verdict == "open"
 
 
+def test_a_range_that_a_guess_states_is_not_believed(made, monkeypatch):
+    honest = Guesses.__call__
+
+    def narrowed(*args):
+        forms = {}
+        return {
+            stream: tuple((forms.setdefault(form, form.within(0, 0)), index) for form, index in value)
+            for stream, value in honest(*args).items()
+        }
+
+    monkeypatch.setattr(Guesses, "__call__", narrowed)
+    assert prove_verilog(*made("biquad"), 60).proved
+
+
 @pytest.mark.parametrize(
     ("line", "said"),
     [

@@ -22,8 +22,8 @@ from .untrusted.simulation import first_fault, replayed, testbench
 _SEARCH_SECONDS = 30
 # A fault in the control can give it so many states that the proof takes all its time, so a long proof pauses to search.
 _FIRST_SEARCH_AFTER, _FIRST_SEARCH_SECONDS = 10, 2
-# From this ratio up, a proof's time is about proportional to it, which tells whether all the ratios are in reach.
-_TYPICAL_RATIO, _MOST_OVERRUN = 32, 3
+# No proof takes less time than this for each unit of a run-time ratio.
+_LEAST_SECONDS_A_SAMPLE = 0.005
 
 
 class _Interrupted(Deadline):
@@ -49,6 +49,7 @@ def prove_verilog(verilog: str, manifest: Mapping[str, Any], seconds: float) -> 
         first = Contract(manifest, ratios_of(manifest)[0])
         netlist = read_verilog(verilog, manifest["name"], first.clock)
         check_ports(netlist, first)
+        _check_reach(first, seconds)
     except (Unproved, RecursionError) as stop:
         return _left_open(stop, digest)
     except (LookupError, AttributeError, ValueError):
@@ -61,24 +62,22 @@ def prove_verilog(verilog: str, manifest: Mapping[str, Any], seconds: float) -> 
 
     deadline = _Interrupted(seconds, lambda: refutation(_FIRST_SEARCH_SECONDS))
     ranges: dict[str, None] = {}
-    ratios = ratios_of(manifest)[::-1]
-    for done, ratio in enumerate(ratios, 1):
-        gates, start = Gates(), time.process_time()
+    for ratio in ratios_of(manifest):
+        gates = Gates()
         outcome = _attempt(gates, netlist, Contract(manifest, ratio), deadline, digest)
         # The manager must outlive its BDDs, and some of those are in cycles of references.
         gc.collect()
         if isinstance(outcome, Proof):
             return deadline.found or refutation(min(seconds / 4, _SEARCH_SECONDS)) or outcome
         ranges |= dict.fromkeys(outcome)
-        if ratio and ratio >= _TYPICAL_RATIO:
-            needed = (time.process_time() - start) * sum(each or 0 for each in ratios[done:]) / ratio
-            if needed > _MOST_OVERRUN * seconds:
-                reason = (
-                    f"each ratio is proved alone, and those over {ratio} would take about {needed:,.0f} s"
-                )
-                reason += f", against the limit of {seconds:g} s"
-                return _left_open(Unproved(reason, first.ports["in_ratio"][0]), digest)
     return Proof(verdict="proved", covers=_covers(first), assumes=_assumes(list(ranges)), verilog=digest)
+
+
+def _check_reach(contract: Contract, seconds: float) -> None:
+    needed = _LEAST_SECONDS_A_SAMPLE * sum(ratio or 0 for ratio in ratios_of(contract.manifest))
+    if needed > seconds:
+        reason = f"each ratio is proved alone, which would take over {needed:,.0f} s, against a limit of {seconds:g} s"
+        raise Unproved(reason, contract.ports["in_ratio"][0])
 
 
 def _attempt(

@@ -61,11 +61,10 @@ def test_a_long_proof_pauses_to_search(made, monkeypatch):
     assert prove_verilog(endless, manifest, 1e6).verdict == "refuted"
 
 
-def test_ratios_that_are_out_of_reach_are_left_open_early(made, monkeypatch):
-    monkeypatch.setattr(verdict, "_TYPICAL_RATIO", 3)
-    monkeypatch.setattr(verdict, "_MOST_OVERRUN", 0)
-    proof = prove_verilog(*made("cic"), 60)
-    assert (proof.verdict, proof.signal) == ("open", "rate") and "those over 3" in proof.reason
+def test_ratios_that_are_out_of_reach_are_left_open_at_once(made):
+    verilog, manifest = made("cic")
+    proof = prove_verilog(verilog, manifest, 0.01)
+    assert (proof.verdict, proof.signal) == ("open", "rate") and "each ratio" in proof.reason
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from .netlist import (
     Cell,
     Unproved,
     Word,
+    cells_of,
     constant,
     in_order,
     logic_of,
@@ -106,7 +107,21 @@ class Dataflow:
     """`outputs` has a stream for each output port that carries data, and each output word of a frame."""
 
     def __init__(self, control: Control, coefficients: Container[Cell]) -> None:
-        self._coefficients = coefficients
+        self._coefficients, netlist, monitor = coefficients, control.netlist, control.monitor
+        roles = ("out_data", "out_last", "out_user")
+        self._ports = {role: name for role, (name, _) in control.contract.ports.items() if role in roles}
+        words = [netlist.outputs[name] for name in self._ports.values()]
+
+        def is_followed(cell: Cell) -> bool:
+            return cell in control.data and cell not in coefficients
+
+        cells = in_order(
+            cells_of(*words), lambda cell: netlist.sources(cell) if is_followed(cell) else [], loops=True
+        )
+        words += [monitor.port("out_valid"), monitor.takes, monitor.phase, monitor.frames, monitor.backlog]
+        control.narrow(
+            [*words, *monitor.written.values(), *monitor.bases.values()], filter(is_followed, cells)
+        )
         rings = (Ring(control, hint) for hint in control.monitor.rings)
         self._rings = {ring.hint.ram: ring for ring in rings if ring.is_regular}
         # A stream for each write of a ring's frame, and the first frame in which it is wanted.
@@ -144,12 +159,7 @@ class Dataflow:
 
     def claim_outputs(self) -> None:
         """Whenever the output is valid, it holds the oldest word that is owed."""
-        control, contract = self.control, self.control.contract
-        ports = {
-            role: contract.ports[role][0]
-            for role in ("out_data", "out_last", "out_user")
-            if role in contract.ports
-        }
+        control, contract, ports = self.control, self.control.contract, self._ports
         count = contract.outputs_after(contract.frame)
         for role, name in ports.items():
             for number in range(count):

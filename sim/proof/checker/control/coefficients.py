@@ -34,13 +34,11 @@ class Coefficients:
         ):
             self.stores[cell], first = first, first + (1 << len(stores[cell].address))
         self._size = first
-        self._doubts: list[Function] = []
+        self._start()
 
     def identify(self, leaf: Cell, reads: list[tuple[int, Function]]) -> tuple[int, int]:
         """The word, and an input whose set it is from. `reads` has steps, each with the number of the next input."""
         control, gates = self.control, self.gates
-        if not self._doubts:
-            self._start()
         is_read, first = (
             gates.equal(self._place, self._place_of(leaf.bits)),
             min(number for number, _ in reads),

@@ -12,13 +12,13 @@ class Protocol:
         # A sink may wait for valid before it is ready, so only a refused output is a stall.
         self.flows = ~self.gives | (self._port("out_ready") if self.contract.is_axis else self.gates.true)
         self.may_load = self._port("in_load_ready") if self.contract.words else self.gates.false
-        self._relation = control.relation_for([self.gives, self.may_take, self.may_load, *control.backlog])
+        self._relation = control.relation_for([self.gives, self.may_take, *control.backlog])
 
     def check(self) -> None:
         for (role, what), steps in self._faults().items():
             self._refuse(self.control.reached & steps, role, what)
         reached = self.gates.bdd.exist(self._relation.forgotten, self.control.reached)
-        self._check_progress(reached)
+        self._check_progress()
         taken = self._after(reached & self.control.takes & self.flows)
         self._check_latency(taken)
         if self.contract.is_axis:
@@ -63,16 +63,18 @@ class Protocol:
                 faults[role, "it can be wrong"] = ~self._port(role).equiv(control.flag(wanted))
         return faults
 
-    def _check_progress(self, reached: Function) -> None:
+    def _check_progress(self) -> None:
         """No port can stay low for ever while it is waited for, unless one stall lasts for ever."""
-        gates, in_stall = self.gates, ~self.flows & ~self.control.in_reset
-        waits = {"out_valid": ~self.gives & ~gates.holds(self.control.backlog, 0)}
+        gates, control = self.gates, self.control
+        waits = {"out_valid": ~self.gives & ~gates.holds(control.backlog, 0)}
         waits |= {"in_ready": ~self.may_take, "in_load_ready": ~self.may_load}
         for role in (role for role in waits if role in self.contract.ports):
-            stuck, last = reached, None
+            steps = waits[role] & ~control.in_reset
+            relation = control.relation_for([steps, self.flows])
+            stuck, last = gates.bdd.exist(relation.forgotten, control.reached), None
             while stuck != last:
-                stalled = self._relation.closure(stuck, waits[role] & in_stall, gates.false)
-                stuck, last = self._after(stalled & waits[role] & self.flows), stuck
+                stalled = relation.closure(stuck, steps & ~self.flows, gates.false)
+                stuck, last = relation.after(stalled & steps & self.flows), stuck
             self._refuse(stuck, role, "it can stay low for ever")
 
     def _check_latency(self, taken: Function) -> None:

@@ -50,9 +50,8 @@ class Control:
         self.phase, self.frames, self.backlog = map(
             self.word, (monitor.phase, monitor.frames, monitor.backlog)
         )
-        self.relation = self.relation_for(
-            self.flag((bit,)) for word in self._words_read() for bit in word if bit[0] not in data
-        )
+        ports = (*netlist.outputs.values(), *(cell.bits for cell in monitor.registers))
+        self.relation = self._relation_under(ports, data)
 
     def word(self, word: Word) -> Vector:
         return [self._words[cell][index] for cell, index in self.monitor.control(word)]
@@ -100,12 +99,17 @@ class Control:
             self.start = self.power_up | self.states_of(gates.all([resets, *bits]))
             usual = relation.closure(seeds, ~self.in_reset, gates.false)
             self.reached = relation.closure(self.start, ~self.in_reset, usual)
-        # Steps from the arbitrary words that a run may start with would swell the relation in one piece.
-        self._joined, self._unusual = (
-            relation.joined(usual & ~self.in_reset),
-            self.reached & ~usual & ~self.in_reset,
-        )
         self.usual = usual
+
+    def narrow(self, words: Iterable[Word], cells: Iterable[Cell]) -> None:
+        """Forget the control that neither these words nor these data cells depend on, and prepare for `before`."""
+        self.relation = relation = self._relation_under(words, cells)
+        self.reached, self.usual, self.start = (
+            self.gates.bdd.exist(relation.forgotten, each) for each in (self.reached, self.usual, self.start)
+        )
+        # Steps from the arbitrary words that a run may start with would swell the relation in one piece.
+        self._joined = relation.joined(self.usual & ~self.in_reset)
+        self._unusual = self.reached & ~self.usual & ~self.in_reset
         self._after_unusual = relation.after(self._unusual)
 
     def _built(self, cell: Cell) -> Vector:
@@ -127,11 +131,14 @@ class Control:
             args[0], [word for _, word in sorted(cell.memory.initial.items())], cell.width
         )
 
-    def _words_read(self) -> Iterable[Word]:
-        yield from (*self.netlist.outputs.values(), *(cell.bits for cell in self.monitor.registers))
-        for cell in self.data:
+    def _relation_under(self, words: Iterable[Word], cells: Iterable[Cell]) -> Relation:
+        read = list(words)
+        for cell in cells:
             store = self.netlist.stores.get(cell)
-            yield from (store.next, *(store.write or ())) if store else cell.args
+            read += (store.next, *(store.write or ())) if store else cell.args
+        return self.relation_for(
+            self.flag((bit,)) for word in read for bit in word if bit[0] not in self.data
+        )
 
 
 def names_of(*cells: Cell) -> list[str]:

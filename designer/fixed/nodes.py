@@ -378,7 +378,8 @@ class Nodes(Sequence[Node]):
 
     def _is_step(self, node: Node) -> bool:
         form = sorted(node.terms), node.shift, node.bits, node.overflow
-        return form == ([Term(0, 0, 1), Term(0, 1, -1)], 0, self.input.bits, "wrap")
+        lag = stretches(self.rates)[0]
+        return form == ([Term(0, 0, 1), Term(0, lag, -1)], 0, self.input.bits, "wrap")
 
 
 def cic_length(node: Node, rate: Rate, lag: int = 1) -> int:

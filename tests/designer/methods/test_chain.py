@@ -100,6 +100,19 @@ def test_a_slow_stage_differentiates_a_wrapping_counter(first):
     assert found.meets_requirements and speeds[-10:] == pytest.approx(37000, rel=0.003)
 
 
+def test_a_wrapping_counter_s_slope_can_be_interpolated():
+    slope, spread = [0.5, 0, -0.5], [0.25, 0.5, 0.75, 0.5, 0.25]
+    stages = [
+        stage({"method": "coefficients", "derivative": 1, "b": slope}),
+        stage({"method": "coefficients", "b": spread}, up=3),
+    ]
+    design = chain(stages=stages, derivative=1, passband=[0, 0.05])
+    found = quantise(design, input=Input(bits=8, signed=False, wraps=True), output=Output(fraction="full"))
+    position = np.cumsum(np.random.default_rng(0).integers(-100, 128, 200))
+    wanted = signal.upfirdn(spread, signal.lfilter(slope, 1, position), up=3)[:600]
+    assert np.array_equal(Model(found).process(position % 256) * found.scale, wanted)
+
+
 @pytest.mark.parametrize(("ratio", "gain"), [(8, "exact"), (10, "free")])
 def test_a_chain_s_gain_can_be_exact(ratio, gain):
     design = chain(

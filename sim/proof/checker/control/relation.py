@@ -54,7 +54,8 @@ class Relation:
         for part, spent in zip(self._parts, self._spent, strict=True):
             self.deadline.check("finding the states of the control")
             steps = cudd.and_exists(steps, part, spent)
-        return self.gates.bdd.let(self._unprimed, steps)
+        # The BDD package warns of an empty renaming, which a port that is always ready gives.
+        return self.gates.bdd.let(self._unprimed, steps) if self._unprimed else steps
 
     def closure(self, states: Function, allowed: Function, closed: Function) -> Function:
         """These states and all that the allowed steps lead to, with some that lead to no others."""

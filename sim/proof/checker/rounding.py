@@ -17,7 +17,6 @@ class Rounding:
     def __init__(self, gates: Gates, signals: Signals, deadline: Deadline) -> None:
         self.algebra, self.deadline = signals.algebra, deadline
         self.gates = gates
-        gates.bdd.configure(reordering=False)
         self._owners: dict[object, list[tuple[Rounded, int]]] = {}
         for each in signals.rounded:
             deadline.check("reading the nodes")

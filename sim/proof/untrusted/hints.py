@@ -69,7 +69,7 @@ def seeds(control: Control, registers: Registers) -> Function:
         if fresh <= found:
             break
         found |= fresh
-    found = gates.bdd.exist(control.relation.forgotten, found)
+    found = control.relation.project(found)
     if registers.packet:
         return _with_packets(control, registers, found)
     for name in control.relation.primed:
@@ -93,7 +93,7 @@ def _with_packets(control: Control, registers: Registers, found: Function) -> Fu
         for bit in control.word(word)
     )
     reached, count = (
-        core.closure(gates.bdd.exist(core.forgotten, found), gates.true, gates.false),
+        core.closure(core.project(found), gates.true, gates.false),
         names_of(*registers.packet),
     )
     # With the samples' own states found first, each later step has them all, which takes fewer nodes than some.

@@ -105,7 +105,7 @@ class Coefficients:
             [*read, *(bit for each in sources.values() for bit in each)]
         )
         reached, usual, power_up, self._run_starts = (
-            gates.bdd.exist(relation.forgotten, each)
+            relation.project(each)
             for each in (control.reached, control.usual, control.power_up, control.start)
         )
         copies, self._is_store, built = [], gates.false, gates.false

@@ -17,7 +17,7 @@ class Protocol:
     def check(self) -> None:
         for (role, what), steps in self._faults().items():
             self._refuse(self.control.reached & steps, role, what)
-        reached = self.gates.bdd.exist(self._relation.forgotten, self.control.reached)
+        reached = self._relation.project(self.control.reached)
         self._check_progress()
         taken = self._after(reached & self.control.takes & self.flows)
         self._check_latency(taken)
@@ -71,7 +71,7 @@ class Protocol:
         for role in (role for role in waits if role in self.contract.ports):
             steps = waits[role] & ~control.in_reset
             relation = control.relation_for([steps, self.flows])
-            stuck, last = gates.bdd.exist(relation.forgotten, control.reached), None
+            stuck, last = relation.project(control.reached), None
             while stuck != last:
                 stalled = relation.closure(stuck, steps & ~self.flows, gates.false)
                 stuck, last = relation.after(stalled & steps & self.flows), stuck

@@ -26,13 +26,13 @@ class Relation:
         read: Iterable[Function],
         deadline: Deadline,
     ) -> None:
-        self.gates, self.inputs, self.deadline = gates, inputs, deadline
+        self.gates, self.deadline = gates, deadline
         bdd, live = gates.bdd, set[str]()
         for name in (found := [name for bit in set(read) for name in bit.support]):
             if name in following and name not in live:
                 live.add(name)
                 found += following[name].support
-        self.forgotten = [name for name in following if name not in live]
+        self._forgotten = [name for name in following if name not in live]
         self.primed = {name: gates.variable(f"{name}'") for name in following if name in live}
         self._unprimed = {f"{name}'": bdd.var(name) for name in self.primed}
         self._parts = parts = [gates.true]
@@ -48,6 +48,10 @@ class Relation:
         last |= {name: index for index, part in enumerate(parts) for name in part.support if name in last}
         self._primed_in = [part.support & self._unprimed.keys() for part in parts]
         self._spent = [{name for name in last if last[name] == index} for index in range(len(parts))]
+
+    def project(self, states: Function) -> Function:
+        """The same states, whatever the bits that it does not follow."""
+        return self.gates.bdd.exist(self._forgotten, states)
 
     def after(self, steps: Function) -> Function:
         """The states that these steps lead to."""

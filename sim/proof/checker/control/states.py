@@ -85,7 +85,7 @@ class Control:
                 resets &= ~gates.less(port, ratio)
             if contract.ratio < greatest:
                 resets, power_up = resets & ~gates.less(ratio, port), gates.false
-        self.power_up, seeds = (gates.bdd.exist(relation.forgotten, each) for each in (power_up, seeds))
+        self.power_up, seeds = (relation.project(each) for each in (power_up, seeds))
         if contract.words:
             usual = relation.closure(seeds, gates.true, gates.false)
             self.reached = relation.closure(self.power_up, gates.true, usual)
@@ -105,7 +105,7 @@ class Control:
         """Forget the control that neither these words nor these data cells depend on, and prepare for `before`."""
         self.relation = relation = self._relation_under(words, cells)
         self.reached, self.usual, self.start = (
-            self.gates.bdd.exist(relation.forgotten, each) for each in (self.reached, self.usual, self.start)
+            relation.project(each) for each in (self.reached, self.usual, self.start)
         )
         # Steps from the arbitrary words that a run may start with would swell the relation in one piece.
         self._joined = relation.joined(self.usual & ~self.in_reset)
